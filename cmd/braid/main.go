@@ -1,0 +1,89 @@
+// Command braid packages DASH video, serves it, and plays it over all of a machine's links at once.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+const (
+	exitFailure = 1
+	exitMisuse  = 2
+)
+
+func main() { os.Exit(run()) }
+
+func run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+
+	cmd, err := rootCommand().ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	message := strings.Join(strings.Fields(strings.ReplaceAll(strings.TrimSpace(err.Error()), "\n", "; ")), " ")
+	if _, ok := errors.AsType[failure](err); ok {
+		if ctx.Err() != nil {
+			message = "interrupted"
+		}
+		fmt.Fprintln(os.Stderr, "braid:", message)
+		return exitFailure
+	}
+	fmt.Fprintf(os.Stderr, "braid: %s (see '%s --help')\n", message, cmd.CommandPath())
+	return exitMisuse
+}
+
+func rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:           "braid",
+		Short:         "Play one DASH stream over all of a machine's network links at once",
+		Example:       "  braid demo",
+		SilenceErrors: true, SilenceUsage: true, DisableSuggestions: true,
+	}
+	root.PersistentFlags().BoolP("verbose", "v", false, "log every decision and request")
+	root.AddCommand(packageCommand())
+	return root
+}
+
+// A failure is an error in doing what was asked. Any other error is in what was asked.
+type failure struct{ error }
+
+func (f failure) Unwrap() error { return f.error }
+
+// failed marks the result of a command's work, as opposed to the checking of its arguments.
+func failed(err error) error {
+	if err == nil {
+		return nil
+	}
+	return failure{err}
+}
+
+func logger(cmd *cobra.Command) *slog.Logger {
+	level := slog.LevelInfo
+	if verbose, _ := cmd.Flags().GetBool("verbose"); verbose {
+		level = slog.LevelDebug
+	}
+	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
+}
+
+// arguments accepts from least to most arguments, and names what is missing.
+func arguments(least, most int, name string) cobra.PositionalArgs {
+	return func(_ *cobra.Command, args []string) error {
+		switch {
+		case len(args) < least:
+			return fmt.Errorf("missing %s", name)
+		case len(args) > most:
+			return fmt.Errorf("unexpected argument %q", args[most])
+		}
+		return nil
+	}
+}

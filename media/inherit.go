@@ -1,0 +1,95 @@
+package media
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/beevik/etree"
+)
+
+// segmentForms are the three ways in which an MPD addresses segments.
+var segmentForms = []string{"SegmentBase", "SegmentList", "SegmentTemplate"}
+
+// segmentChildOrder is the order that the schema wants inside them.
+var segmentChildOrder = []string{
+	"Initialization", "RepresentationIndex", "FailoverContent", "SegmentTimeline", "BitstreamSwitching", "SegmentURL",
+}
+
+// A lineage is the segment information in force for a Representation: its own
+// element, the adaptation set's and the period's, nearest first.
+type lineage []*etree.Element
+
+func (r *Representation) lineage() lineage {
+	var l lineage
+	for _, level := range []*etree.Element{r.element, r.set.element, r.set.element.Parent()} {
+		for _, e := range children(level, segmentForms...) {
+			// A SegmentBase above lends its attributes to the other two forms.
+			if len(l) == 0 || e.Tag == l[0].Tag || e.Tag == "SegmentBase" {
+				l = append(l, e)
+			}
+		}
+	}
+	return l
+}
+
+func (l lineage) form() string {
+	if len(l) == 0 {
+		return ""
+	}
+	return l[0].Tag
+}
+
+func (l lineage) attr(name string) string {
+	for _, e := range l {
+		if value := attr(e, name); value != "" {
+			return value
+		}
+	}
+	return ""
+}
+
+func (l lineage) number(name string, fallback uint64) uint64 {
+	if n, err := strconv.ParseUint(l.attr(name), 10, 64); err == nil {
+		return n
+	}
+	return fallback
+}
+
+func (l lineage) children(name string) []*etree.Element {
+	for _, e := range l {
+		if found := children(e, name); found != nil {
+			return found
+		}
+	}
+	return nil
+}
+
+func (l lineage) child(name string) *etree.Element {
+	if found := l.children(name); found != nil {
+		return found[0]
+	}
+	return nil
+}
+
+// merged returns one new element that says all that the lineage says.
+func (l lineage) merged() *etree.Element {
+	out := newChild(l[0], l.form())
+	for _, e := range slices.Backward(l) {
+		for _, a := range e.Attr {
+			out.CreateAttr(a.FullKey(), a.Value)
+		}
+	}
+	for _, name := range segmentChildOrder {
+		for _, e := range l.children(name) {
+			out.AddChild(e.Copy())
+		}
+	}
+	for _, e := range l {
+		for _, extension := range e.ChildElements() {
+			if extension.Space != e.Space || !slices.Contains(segmentChildOrder, extension.Tag) {
+				out.AddChild(extension.Copy())
+			}
+		}
+	}
+	return out
+}

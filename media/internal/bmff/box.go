@@ -1,0 +1,159 @@
+// Package bmff reads and writes the parts of the ISO base media file format
+// that fragmented streams use: init segments, movie fragments and sidx boxes.
+package bmff
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+
+	mp4 "github.com/abema/go-mp4"
+)
+
+const (
+	// MaxBoxSize bounds one box read from a stream.
+	MaxBoxSize = 256 << 20
+	// maxFieldsSize bounds a box whose fields are decoded.
+	maxFieldsSize = 4 << 20
+
+	headerSize     = 8
+	longHeaderSize = 16
+)
+
+// A Box is a view into the bytes that it was read from.
+type Box struct {
+	Type    string
+	Raw     []byte // header and payload
+	Payload []byte
+}
+
+// Cut returns the first box of data and what follows it.
+func Cut(data []byte) (box Box, rest []byte, err error) {
+	if len(data) < headerSize {
+		return Box{}, nil, errors.New("truncated box header")
+	}
+	kind, header := string(data[4:8]), uint64(headerSize)
+	size := uint64(binary.BigEndian.Uint32(data))
+	switch {
+	case size == 0:
+		size = uint64(len(data))
+	case size == 1 && len(data) >= longHeaderSize:
+		size, header = binary.BigEndian.Uint64(data[8:]), longHeaderSize
+	}
+	if size < header || size > uint64(len(data)) {
+		return Box{}, nil, fmt.Errorf("box %q claims %d bytes where %d remain", kind, size, len(data))
+	}
+	return Box{Type: kind, Raw: data[:size], Payload: data[header:size]}, data[size:], nil
+}
+
+// split returns the boxes that make up data. Some muxers end a container
+// with a few zero bytes, which are ignored.
+func split(data []byte) ([]Box, error) {
+	var boxes []Box
+	for len(data) >= headerSize {
+		box, rest, err := Cut(data)
+		if err != nil {
+			return nil, err
+		}
+		boxes, data = append(boxes, box), rest
+	}
+	return boxes, nil
+}
+
+// find follows a path of box types down through containers.
+func find(data []byte, path ...string) (Box, bool) {
+	for len(data) > 0 {
+		box, rest, err := Cut(data)
+		switch {
+		case err != nil:
+			return Box{}, false
+		case box.Type != path[0]:
+			data = rest
+		case len(path) == 1:
+			return box, true
+		default:
+			data, path = box.Payload, path[1:]
+		}
+	}
+	return Box{}, false
+}
+
+// readBox reads one box. It returns io.EOF only at a box boundary.
+func readBox(r io.Reader) (Box, error) {
+	var buf bytes.Buffer
+	more := func(n uint64) error {
+		_, err := io.CopyN(&buf, r, int64(n))
+		if errors.Is(err, io.EOF) && buf.Len() > 0 {
+			return io.ErrUnexpectedEOF
+		}
+		return err
+	}
+	if err := more(headerSize); err != nil {
+		return Box{}, err
+	}
+	size := uint64(binary.BigEndian.Uint32(buf.Bytes()))
+	if size == 1 {
+		if err := more(longHeaderSize - headerSize); err != nil {
+			return Box{}, err
+		}
+		size = binary.BigEndian.Uint64(buf.Bytes()[headerSize:])
+	}
+	if size == 0 { // The box runs to the end of the stream.
+		if _, err := buf.ReadFrom(io.LimitReader(r, MaxBoxSize)); err != nil {
+			return Box{}, err
+		}
+		size = uint64(buf.Len())
+	}
+	if size > MaxBoxSize {
+		return Box{}, fmt.Errorf("box %q of %d bytes is over the limit of %d MiB", buf.Bytes()[4:8], size, MaxBoxSize>>20)
+	}
+	if have := uint64(buf.Len()); size > have {
+		if err := more(size - have); err != nil {
+			return Box{}, err
+		}
+	}
+	box, _, err := Cut(buf.Bytes())
+	return box, err
+}
+
+// decode fills fields from the start of box and returns the unread payload.
+func decode(box Box, fields mp4.IBox) ([]byte, error) {
+	if len(box.Payload) > maxFieldsSize {
+		return nil, fmt.Errorf("box %q is over the limit of %d MiB", box.Type, maxFieldsSize>>20)
+	}
+	n, err := mp4.Unmarshal(bytes.NewReader(box.Payload), uint64(len(box.Payload)), fields, mp4.Context{})
+	if err != nil {
+		return nil, fmt.Errorf("box %q: %w", box.Type, err)
+	}
+	return box.Payload[min(n, uint64(len(box.Payload))):], nil
+}
+
+// decodeAt decodes the box at path, which has to exist.
+func decodeAt(data []byte, fields mp4.IBox, path ...string) error {
+	box, ok := find(data, path...)
+	if !ok {
+		return fmt.Errorf("no %s box", path[len(path)-1])
+	}
+	_, err := decode(box, fields)
+	return err
+}
+
+// encode returns the whole box for fields that this package filled in.
+func encode(fields mp4.IBox) []byte {
+	var payload bytes.Buffer
+	if _, err := mp4.Marshal(&payload, fields, mp4.Context{}); err != nil {
+		panic(err) // Writing to memory fails only if the fields contradict each other.
+	}
+	return wrap(fields.GetType().String(), payload.Bytes())
+}
+
+func appendHeader(dst []byte, kind string, payloadSize int) []byte {
+	return append(binary.BigEndian.AppendUint32(dst, uint32(headerSize+payloadSize)), kind...)
+}
+
+func wrap(kind string, parts ...[]byte) []byte {
+	payload := bytes.Join(parts, nil)
+	return append(appendHeader(nil, kind, len(payload)), payload...)
+}

@@ -1,0 +1,113 @@
+package bmff
+
+import (
+	"errors"
+	"io"
+
+	mp4 "github.com/abema/go-mp4"
+)
+
+// Flags of tfhd and trun, and of a sample.
+const (
+	tfhdBaseOffset      = 0x000001
+	tfhdDuration        = 0x000008
+	tfhdSize            = 0x000010
+	tfhdFlags           = 0x000020
+	tfhdBaseIsMoof      = 0x020000
+	trunDataOffset      = 0x000001
+	trunFirstFlags      = 0x000004
+	trunDuration        = 0x000100
+	trunSize            = 0x000200
+	trunFlags           = 0x000400
+	trunCompositionTime = 0x000800
+	sampleIsNonSync     = 0x010000
+)
+
+// A Sample is one coded picture or audio frame.
+type Sample struct {
+	Duration uint32
+	Flags    uint32
+	Offset   int32 // presentation time minus decode time
+	Data     []byte
+}
+
+// Sync reports whether decoding can start at s.
+func (s Sample) Sync() bool { return s.Flags&sampleIsNonSync == 0 }
+
+// A Fragment is a moof and its mdat.
+type Fragment struct {
+	// Prefix holds the boxes before the moof that stay true when sizes change
+	// (styp, emsg, prft); indexes are dropped.
+	Prefix   []byte
+	Sequence uint32
+	TrackID  uint32
+	Time     uint64 // decode time of the first sample
+	Samples  []Sample
+
+	groups []byte // sbgp, sgpd and sdtp boxes, which depend only on sample order
+}
+
+// Duration is the sum of the samples' durations.
+func (f *Fragment) Duration() uint64 {
+	var total uint64
+	for _, s := range f.Samples {
+		total += uint64(s.Duration)
+	}
+	return total
+}
+
+// WriteTo writes the fragment so that it does not depend on the defaults of any init segment.
+func (f *Fragment) WriteTo(w io.Writer) (int64, error) {
+	if len(f.Samples) == 0 {
+		return 0, errors.New("a fragment needs at least one sample")
+	}
+	tfhd, trun := f.describeSamples()
+	tfdt := &mp4.Tfdt{FullBox: mp4.FullBox{Version: 1}, BaseMediaDecodeTimeV1: f.Time}
+	moof := func() []byte {
+		return wrap("moof", encode(&mp4.Mfhd{SequenceNumber: f.Sequence}),
+			wrap("traf", encode(tfhd), encode(tfdt), encode(trun), f.groups))
+	}
+	trun.DataOffset = int32(len(moof()) + headerSize)
+	size := 0
+	for _, s := range f.Samples {
+		size += len(s.Data)
+	}
+	out := make([]byte, 0, len(f.Prefix)+int(trun.DataOffset)+size)
+	out = appendHeader(append(append(out, f.Prefix...), moof()...), "mdat", size)
+	for _, s := range f.Samples {
+		out = append(out, s.Data...)
+	}
+	n, err := w.Write(out)
+	return int64(n), err
+}
+
+// describeSamples puts what the samples share into tfhd and the rest into trun.
+func (f *Fragment) describeSamples() (*mp4.Tfhd, *mp4.Trun) {
+	first, last := f.Samples[0], f.Samples[len(f.Samples)-1]
+	tfhd := &mp4.Tfhd{TrackID: f.TrackID, DefaultSampleDuration: first.Duration, DefaultSampleFlags: last.Flags}
+	tfhd.SetFlags(tfhdBaseIsMoof | tfhdDuration | tfhdFlags)
+	trun := &mp4.Trun{SampleCount: uint32(len(f.Samples)), FirstSampleFlags: first.Flags}
+	trun.SetFlags(trunDataOffset | trunSize)
+	for i, s := range f.Samples {
+		if s.Duration != first.Duration {
+			trun.AddFlag(trunDuration)
+		}
+		if s.Flags != last.Flags && i > 0 {
+			trun.AddFlag(trunFlags)
+		}
+		if s.Offset != 0 {
+			trun.AddFlag(trunCompositionTime)
+		}
+		if s.Offset < 0 {
+			trun.Version = 1
+		}
+		trun.Entries = append(trun.Entries, mp4.TrunEntry{
+			SampleDuration: s.Duration, SampleSize: uint32(len(s.Data)), SampleFlags: s.Flags,
+			SampleCompositionTimeOffsetV0: uint32(s.Offset), SampleCompositionTimeOffsetV1: s.Offset,
+		})
+	}
+	if first.Flags != last.Flags && !trun.CheckFlag(trunFlags) {
+		trun.AddFlag(trunFirstFlags)
+	}
+	return tfhd, trun
+}

@@ -1,0 +1,151 @@
+package bmff
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	mp4 "github.com/abema/go-mp4"
+)
+
+// An Init is the parsed init segment of one track.
+type Init struct {
+	Raw       []byte // ftyp and moov
+	TrackID   uint32
+	Timescale uint32
+	// MediaTime is the media time that the edit list presents at time zero.
+	MediaTime int64
+	Video     bool
+	// Entry is the sample entry's type, such as "avc1".
+	Entry string
+	// Codecs is the RFC 6381 string, or "" for a codec that is not known here.
+	Codecs string
+
+	Width, Height        int
+	SampleRate, Channels int
+
+	// ParameterSets and LengthSize describe H.264 and HEVC samples.
+	ParameterSets [][]byte
+	LengthSize    int
+
+	defaults mp4.Trex
+	entry    Box // a view into Raw
+}
+
+// ParseInit reads the init segment at the start of data.
+func ParseInit(data []byte) (*Init, error) {
+	in := &Init{}
+	for {
+		box, rest, err := Cut(data)
+		if err != nil {
+			return nil, fmt.Errorf("not an MP4 init segment: %w", err)
+		}
+		in.Raw, data = append(in.Raw, box.Raw...), rest
+		if box.Type == "moov" {
+			break
+		}
+	}
+	if err := in.parse(); err != nil {
+		return nil, fmt.Errorf("init segment: %w", err)
+	}
+	return in, nil
+}
+
+func (in *Init) parse() error {
+	moov, _ := find(in.Raw, "moov")
+	boxes, err := split(moov.Payload)
+	if err != nil {
+		return err
+	}
+	var tracks []Box
+	for _, box := range boxes {
+		if box.Type == "trak" {
+			tracks = append(tracks, box)
+		}
+	}
+	if len(tracks) != 1 {
+		return fmt.Errorf("holds %d tracks, not one", len(tracks))
+	}
+	trak := tracks[0].Payload
+	var (
+		tkhd mp4.Tkhd
+		mdhd mp4.Mdhd
+		mvhd mp4.Mvhd
+	)
+	if err := errors.Join(
+		decodeAt(trak, &tkhd, "tkhd"),
+		decodeAt(trak, &mdhd, "mdia", "mdhd"),
+		decodeAt(moov.Payload, &mvhd, "mvhd"),
+		decodeAt(moov.Payload, &in.defaults, "mvex", "trex"),
+	); err != nil {
+		return err
+	}
+	if mdhd.Timescale == 0 {
+		return errors.New("the timescale is zero")
+	}
+	in.TrackID, in.Timescale = tkhd.TrackID, mdhd.Timescale
+	if err := in.parseEdits(trak, mvhd.Timescale); err != nil {
+		return err
+	}
+	hdlr, _ := find(trak, "mdia", "hdlr")
+	stsd, _ := find(trak, "mdia", "minf", "stbl", "stsd")
+	if len(hdlr.Payload) < 12 || len(stsd.Payload) < 8 {
+		return errors.New("no handler or no sample description")
+	}
+	if in.entry, _, err = Cut(stsd.Payload[8:]); err != nil {
+		return err
+	}
+	in.Entry = in.entry.Type
+	switch string(hdlr.Payload[8:12]) {
+	case "vide":
+		in.Video = true
+		return in.parseVideoEntry()
+	case "soun":
+		return in.parseAudioEntry()
+	}
+	return nil
+}
+
+func (in *Init) parseEdits(trak []byte, movieTimescale uint32) error {
+	box, ok := find(trak, "edts", "elst")
+	if !ok {
+		return nil
+	}
+	var elst mp4.Elst
+	if _, err := decode(box, &elst); err != nil {
+		return err
+	}
+	for i := range elst.Entries {
+		if t := elst.GetMediaTime(i); t >= 0 {
+			in.MediaTime += t
+			break
+		}
+		// An empty edit delays the track.
+		in.MediaTime -= int64(elst.GetSegmentDuration(i) * uint64(in.Timescale) / uint64(max(movieTimescale, 1)))
+	}
+	return nil
+}
+
+// inBandEntries maps a sample entry to the form that allows parameter sets in samples.
+var inBandEntries = map[string]string{"avc1": "avc3", "hvc1": "hev1"}
+
+// InBand returns the init segment relabelled for samples that carry their own
+// parameter sets. It is in itself if no change is needed.
+func (in *Init) InBand() *Init {
+	entry, ok := inBandEntries[in.Entry]
+	if !ok {
+		return in
+	}
+	out := *in
+	out.Raw = bytes.Clone(in.Raw)
+	at := cap(in.Raw) - cap(in.entry.Raw) // entry is a slice of Raw
+	copy(out.Raw[at+4:], entry)
+	out.entry, _, _ = Cut(out.Raw[at:])
+	out.Entry, out.Codecs = entry, entry+in.Codecs[len(entry):]
+	return &out
+}
+
+// SameDefaults reports whether fragments written for in read the same under other.
+func (in *Init) SameDefaults(other *Init) bool {
+	return in.defaults == other.defaults && in.MediaTime == other.MediaTime
+}

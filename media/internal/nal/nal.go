@@ -1,0 +1,150 @@
+// Package nal puts parameter sets into H.264 and HEVC pictures, so that a
+// decoder can follow a stream whose encoder changes between segments.
+package nal
+
+import (
+	"errors"
+	"math/bits"
+	"slices"
+)
+
+// A Syntax classifies the NAL units of one codec.
+type Syntax func(unit []byte) kind
+
+type kind int
+
+const (
+	other kind = iota
+	delimiter
+	sequenceSet
+	pictureSet
+	intraSlice
+	interSlice
+)
+
+// H264 is the syntax of ITU-T H.264.
+func H264(unit []byte) kind {
+	switch unit[0] & 0x1f {
+	case 1:
+		r := bitReader{data: unit[1:]}
+		r.golomb() // first_mb_in_slice
+		if sliceType := r.golomb() % 5; sliceType == 2 || sliceType == 4 {
+			return intraSlice
+		}
+		return interSlice
+	case 5:
+		return intraSlice
+	case 7:
+		return sequenceSet
+	case 8:
+		return pictureSet
+	case 9:
+		return delimiter
+	}
+	return other
+}
+
+// HEVC is the syntax of ITU-T H.265. Only random access pictures count as
+// intra, because they alone may activate a sequence parameter set.
+func HEVC(unit []byte) kind {
+	switch t := unit[0] >> 1 & 0x3f; {
+	case t < 16:
+		return interSlice
+	case t < 24:
+		return intraSlice
+	case t == 33:
+		return sequenceSet
+	case t == 34:
+		return pictureSet
+	case t == 35:
+		return delimiter
+	}
+	return other
+}
+
+// An Inserter adds one encoder's parameter sets to its samples.
+type Inserter struct {
+	syntax     Syntax
+	lengthSize int
+	sets       []byte // length-prefixed, as in a sample
+}
+
+// NewInserter is for samples whose units have lengths of lengthSize bytes.
+func NewInserter(syntax Syntax, lengthSize int, sets [][]byte) *Inserter {
+	in := &Inserter{syntax: syntax, lengthSize: lengthSize}
+	for _, set := range sets {
+		for i := lengthSize - 1; i >= 0; i-- {
+			in.sets = append(in.sets, byte(len(set)>>(8*i)))
+		}
+		in.sets = append(in.sets, set...)
+	}
+	return in
+}
+
+// Insert returns sample with the parameter sets after its delimiter, if it is
+// an intra picture that lacks them. Sync samples are not enough: Chromium
+// takes every intra picture for a key frame, and gives one without parameter
+// sets those of the init segment.
+func (in *Inserter) Insert(sample []byte) ([]byte, error) {
+	var (
+		insertAt       int
+		hasSPS, hasPPS bool
+	)
+	for at := 0; at < len(sample); {
+		if at+in.lengthSize > len(sample) {
+			return nil, errors.New("a NAL unit's length is cut short")
+		}
+		size := 0
+		for _, b := range sample[at : at+in.lengthSize] {
+			size = size<<8 | int(b)
+		}
+		at += in.lengthSize
+		if size < 0 || size > len(sample)-at {
+			return nil, errors.New("a NAL unit runs past the end of its sample")
+		}
+		if size == 0 {
+			continue
+		}
+		unit := sample[at : at+size]
+		at += size
+		switch in.syntax(unit) {
+		case delimiter:
+			insertAt = at
+		case sequenceSet:
+			hasSPS = true
+		case pictureSet:
+			hasPPS = true
+		case interSlice:
+			return sample, nil
+		case intraSlice:
+			if hasSPS && hasPPS {
+				return sample, nil
+			}
+			return slices.Concat(sample[:insertAt], in.sets, sample[insertAt:]), nil
+		case other:
+		}
+	}
+	return sample, nil
+}
+
+// bitReader reads the first fields of a slice header. Emulation prevention
+// needs 22 zero bits in a row, which they never hold.
+type bitReader struct {
+	data []byte
+	at   int
+}
+
+// golomb reads one unsigned Exp-Golomb number; bits past the end read as zero.
+func (r *bitReader) golomb() uint64 {
+	var window uint64
+	for i := r.at / 8; i < r.at/8+8; i++ {
+		window <<= 8
+		if i < len(r.data) {
+			window |= uint64(r.data[i])
+		}
+	}
+	window <<= r.at % 8
+	length := min(2*bits.LeadingZeros64(window)+1, 57)
+	r.at += length
+	return max(window>>(64-length), 1) - 1
+}

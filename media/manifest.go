@@ -1,0 +1,196 @@
+package media
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/beevik/etree"
+
+	"braid/media/internal/addressing"
+	"braid/media/internal/xmldoc"
+)
+
+const (
+	// MaxManifestSize bounds a manifest's bytes.
+	MaxManifestSize = xmldoc.MaxSize
+	// maxRepresentations bounds the Representations of all periods together.
+	maxRepresentations = 20_000
+	// maxMirrors bounds the alternative base URLs kept for one element.
+	maxMirrors = 8
+)
+
+// A Manifest is a parsed MPD. All its URLs are absolute.
+type Manifest struct {
+	// Live is set for a dynamic manifest.
+	Live bool
+	// Location is where the next version is to be fetched, or "".
+	Location string
+	// Sidecar is the URL of the quality sidecar, or "".
+	Sidecar string
+	// Sets lists the adaptation sets of all periods in document order.
+	Sets []*AdaptationSet
+
+	url               string
+	doc               *etree.Document
+	bases             map[*etree.Element][]string
+	usesURLParameters bool
+	timelines         sync.Map // timelineKey to *addressing.Timeline
+}
+
+// An AdaptationSet is a group of interchangeable Representations in one period.
+type AdaptationSet struct {
+	// Key names the set in every version of a live manifest.
+	Key string
+	// Period counts the periods from zero.
+	Period int
+	// Kind is "video", "audio", "text", "image" or "".
+	Kind string
+	// Representations are in order of rising bandwidth.
+	Representations []*Representation
+
+	manifest *Manifest
+	element  *etree.Element
+	// start and length are the period's; length is zero if unknown.
+	start, length time.Duration
+}
+
+// A Representation is one encoding of a track.
+type Representation struct {
+	ID            string
+	Bandwidth     Bitrate
+	Width, Height int
+
+	set     *AdaptationSet
+	element *etree.Element
+}
+
+// SniffManifest reports whether a file that starts with head is an MPD. If it
+// is not, undecided says that more bytes could change the answer.
+func SniffManifest(head []byte) (isManifest, undecided bool) { return xmldoc.Sniff(head) }
+
+// ParseManifest reads an MPD that was fetched from url, after any redirects.
+func ParseManifest(data []byte, url string) (*Manifest, error) {
+	doc, err := xmldoc.Read(data)
+	if err != nil {
+		return nil, err
+	}
+	root := doc.Root()
+	m := &Manifest{
+		Live: attr(root, "type") == "dynamic",
+		url:  url, doc: doc,
+		bases: map[*etree.Element][]string{},
+	}
+	if location := child(root, "Location"); location != nil {
+		m.Location = addressing.Resolve(url, text(location))
+	}
+	if property := descriptor(root, "SupplementalProperty", sidecarScheme); property != nil {
+		m.Sidecar = addressing.Resolve(url, attr(property, "value"))
+	}
+	m.resolveBases(root, []string{url})
+	m.readPeriods()
+	count := 0
+	for _, set := range m.Sets {
+		count += len(set.Representations)
+	}
+	if count > maxRepresentations {
+		return nil, fmt.Errorf("the manifest is over the limit of %d Representations", maxRepresentations)
+	}
+	return m, nil
+}
+
+// resolveBases records the alternative base URLs in force inside e and below it.
+func (m *Manifest) resolveBases(e *etree.Element, inherited []string) {
+	var own []string
+	for _, base := range children(e, "BaseURL") {
+		for _, parent := range inherited {
+			if len(own) < maxMirrors {
+				own = appendNew(own, addressing.Resolve(parent, text(base)))
+			}
+		}
+	}
+	if own == nil {
+		own = inherited
+	}
+	m.bases[e] = own
+	for _, property := range children(e, "EssentialProperty", "SupplementalProperty") {
+		m.usesURLParameters = m.usesURLParameters || strings.HasPrefix(attr(property, "schemeIdUri"), "urn:mpeg:dash:urlparam:")
+	}
+	for _, below := range children(e, "Period", "AdaptationSet", "Representation") {
+		m.resolveBases(below, own)
+	}
+}
+
+func (m *Manifest) readPeriods() {
+	periods := children(m.doc.Root(), "Period")
+	var start time.Duration
+	for i, period := range periods {
+		if d, ok := durationAttr(period, "start"); ok {
+			start = d
+		}
+		length, ok := durationAttr(period, "duration")
+		if !ok {
+			end, _ := durationAttr(m.doc.Root(), "mediaPresentationDuration")
+			if i+1 < len(periods) {
+				end, _ = durationAttr(periods[i+1], "start")
+			}
+			length = max(end-start, 0)
+		}
+		for j, element := range children(period, "AdaptationSet") {
+			set := &AdaptationSet{
+				Key:    fmt.Sprintf("%s/%d/%s", cmp.Or(attr(period, "id"), start.String()), j, attr(element, "id")),
+				Period: i, manifest: m, element: element, start: start, length: length,
+			}
+			set.readRepresentations()
+			m.Sets = append(m.Sets, set)
+		}
+		start += length
+	}
+}
+
+func (a *AdaptationSet) readRepresentations() {
+	for _, element := range children(a.element, "Representation") {
+		r := &Representation{ID: attr(element, "id"), set: a, element: element}
+		bandwidth, _ := strconv.ParseUint(attr(element, "bandwidth"), 10, 40)
+		r.Bandwidth = Bitrate(bandwidth)
+		r.Width, _ = strconv.Atoi(r.common("width"))
+		r.Height, _ = strconv.Atoi(r.common("height"))
+		a.Representations = append(a.Representations, r)
+		kind, _, _ := strings.Cut(r.common("mimeType"), "/")
+		if kind == "application" {
+			kind = "text"
+		}
+		a.Kind = cmp.Or(attr(a.element, "contentType"), kind)
+	}
+	slices.SortStableFunc(a.Representations, func(x, y *Representation) int { return cmp.Compare(x.Bandwidth, y.Bandwidth) })
+}
+
+// common returns an attribute that the adaptation set may give for all its Representations.
+func (r *Representation) common(name string) string {
+	return cmp.Or(attr(r.element, name), attr(r.set.element, name))
+}
+
+// Mirrors lists the groups of base URLs that the manifest offers as alternatives to each other.
+func (m *Manifest) Mirrors() [][]string {
+	var groups [][]string
+	seen := map[string]bool{}
+	for _, set := range m.Sets {
+		for _, r := range set.Representations {
+			if bases := m.bases[r.element]; len(bases) > 1 && !seen[bases[0]] {
+				groups, seen[bases[0]] = append(groups, bases), true
+			}
+		}
+	}
+	return groups
+}
+
+func appendNew(list []string, s string) []string {
+	if slices.Contains(list, s) {
+		return list
+	}
+	return append(list, s)
+}

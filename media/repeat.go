@@ -1,0 +1,108 @@
+package media
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"slices"
+	"time"
+
+	"braid/media/internal/addressing"
+	"braid/media/internal/bmff"
+)
+
+// Repeat writes into dir the presentation in src, which a Writer made, played
+// over and over until it is length long. Nothing is re-encoded.
+func Repeat(dir string, src fs.FS, length time.Duration) error {
+	manifest, sidecar, err := readFolder(src)
+	if err != nil {
+		return err
+	}
+	if len(sidecar.Representations) == 0 || len(sidecar.Representations[0].Segments) == 0 {
+		return errors.New("a presentation without video cannot be repeated")
+	}
+	segments := sidecar.Representations[0].Segments
+	last := segments[len(segments)-1]
+	lap := time.Duration((last.Start + last.Duration) * float64(time.Second))
+
+	w := NewWriter(dir)
+	for _, set := range manifest.Sets {
+		for rung, r := range set.Representations {
+			name := r.fileName()
+			in, fragments, err := readTrack(src, name)
+			if err != nil {
+				return fmt.Errorf("%s: %w", name, err)
+			}
+			t, err := w.add(in, r.Bandwidth, attr(set.element, "lang"), repeating(in, fragments, lap, length))
+			if err != nil {
+				return err
+			}
+			if in.Video {
+				scores := sidecar.Representations[rung].Segments
+				for i := range t.SSIM {
+					t.SSIM[i] = scores[i%len(scores)].SSIM
+				}
+			}
+		}
+	}
+	return w.Close()
+}
+
+func readTrack(src fs.FS, name string) (*bmff.Init, []*bmff.Fragment, error) {
+	f, err := src.Open(name)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer f.Close()
+	in, err := bmff.ReadInit(f)
+	var fragments []*bmff.Fragment
+	for err == nil {
+		var fragment *bmff.Fragment
+		if fragment, err = bmff.ReadFragment(f, in); err == nil {
+			fragments = append(fragments, fragment)
+		}
+	}
+	if !errors.Is(err, io.EOF) || len(fragments) == 0 {
+		return nil, nil, err
+	}
+	return in, fragments, nil
+}
+
+// repeating yields the fragments lap after lap. Audio is never exactly as long
+// as video, so each lap is cut or stretched at its end and cannot drift.
+func repeating(in *bmff.Init, fragments []*bmff.Fragment, lap, length time.Duration) func() (*bmff.Fragment, error) {
+	scale := uint64(in.Timescale)
+	end := addressing.ToTicks(length, scale)
+	laps, i := 0, 0
+	return func() (*bmff.Fragment, error) {
+		lapStart := addressing.ToTicks(time.Duration(laps)*lap, scale)
+		lapEnd := addressing.ToTicks(time.Duration(laps+1)*lap, scale)
+		f := *fragments[i]
+		if f.Time += lapStart; f.Time >= end {
+			return nil, io.EOF
+		}
+		if i++; i < len(fragments) && lapStart+fragments[i].Time < min(lapEnd, end) {
+			return &f, nil
+		}
+		laps, i = laps+1, 0
+		if !in.Video {
+			f.Samples = fitSamples(f.Samples, min(lapEnd, end)-f.Time)
+		}
+		if lapEnd >= end {
+			laps = int(length/lap) + 1
+		}
+		return &f, nil
+	}
+}
+
+// fitSamples returns the samples that start within length, the last ending exactly there.
+func fitSamples(samples []bmff.Sample, length uint64) []bmff.Sample {
+	n := 0
+	for ; n < len(samples)-1 && uint64(samples[n].Duration) < length; n++ {
+		length -= uint64(samples[n].Duration)
+	}
+	fitted := slices.Clone(samples[:n+1])
+	fitted[n].Duration = uint32(length)
+	return fitted
+}

@@ -1,0 +1,216 @@
+package media
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/beevik/etree"
+
+	"braid/media/internal/addressing"
+	"braid/media/internal/xmldoc"
+)
+
+// A Rewriting says how a manifest is to change.
+type Rewriting struct {
+	// URL maps an absolute URL, which may be a template, to the one to publish.
+	// It must keep the path's hierarchy, so that relative references still work.
+	URL func(string) string
+	// Location, if not "", is where a player is to refresh the manifest.
+	Location string
+	// Ladders maps each ladder to a URL prefix P. Its rungs become one
+	// Representation with the init segment P+"init.mp4" and the segments
+	// P+NAME+".m4s". NAME counts from 1, or is what LiveSegment takes.
+	Ladders map[*Ladder]string
+}
+
+// urlAttributes lists the attributes that hold media URLs, by element.
+var urlAttributes = map[string][]string{
+	"SegmentTemplate":     {"media", "initialization", "index", "bitstreamSwitching"},
+	"SegmentURL":          {"media", "index"},
+	"Initialization":      {"sourceURL"},
+	"RepresentationIndex": {"sourceURL"},
+	"BitstreamSwitching":  {"sourceURL"},
+	"InitializationSet":   {"initialization"},
+}
+
+// A rewriter edits a copy of a manifest's tree; the model keeps pointing into the original.
+type rewriter struct {
+	*Manifest
+	Rewriting
+	copies map[*etree.Element]*etree.Element
+	// room is how many more elements may be made by repeating inherited ones.
+	room int
+}
+
+// Rewrite returns the manifest as UTF-8 with every media URL mapped. What it
+// does not understand stays as it is.
+func (m *Manifest) Rewrite(r Rewriting) ([]byte, error) {
+	doc := m.doc.Copy()
+	w := &rewriter{Manifest: m, Rewriting: r, copies: map[*etree.Element]*etree.Element{}, room: xmldoc.MaxElements}
+	w.pair(m.doc.Root(), doc.Root())
+
+	var unshared []*etree.Element // levels whose segment information has to move down
+	for ladder := range r.Ladders {
+		unshared = append(unshared, ladder.Rungs[0].set.element)
+	}
+	if err := w.flatten(unshared); err != nil {
+		return nil, err
+	}
+	w.mapLevel(m.doc.Root(), []string{m.url})
+	for ladder, prefix := range r.Ladders {
+		w.collapse(ladder, prefix)
+	}
+	w.rewriteHead(doc.Root())
+	return doc.WriteToBytes()
+}
+
+// pair records the copy of every period, adaptation set and Representation.
+func (w *rewriter) pair(original, copied *etree.Element) {
+	w.copies[original] = copied
+	for _, below := range children(original, "Period", "AdaptationSet", "Representation") {
+		w.pair(below, copied.Child[below.Index()].(*etree.Element))
+	}
+}
+
+// eachURL calls visit for every URL attribute of e and of the segment information inside it.
+func eachURL(e *etree.Element, visit func(*etree.Attr)) {
+	for i := range e.Attr {
+		if a := &e.Attr[i]; a.Space == "" && slices.Contains(urlAttributes[e.Tag], a.Key) {
+			visit(a)
+		}
+	}
+	for _, below := range children(e, slices.Concat(segmentForms, segmentChildOrder, []string{"InitializationSet"})...) {
+		if below.Tag != "SegmentTimeline" {
+			eachURL(below, visit)
+		}
+	}
+}
+
+func climbs(level *etree.Element) (found bool) {
+	eachURL(level, func(a *etree.Attr) {
+		found = found || addressing.ReachOf(strings.TrimSpace(a.Value)) == addressing.Climbing
+	})
+	return found
+}
+
+// flatten gives Representations their own copy of inherited segment
+// information wherever it can no longer be shared: in the sets that are listed,
+// and where a URL in it has to be resolved for each Representation.
+func (w *rewriter) flatten(sets []*etree.Element) error {
+	levels := map[*etree.Element]bool{}
+	for _, set := range sets {
+		levels[set] = true
+		if period := set.Parent(); children(period, segmentForms...) != nil {
+			levels[period] = true
+		}
+	}
+	replaced := map[*Representation]bool{}
+	for ladder := range w.Ladders {
+		for _, r := range ladder.Rungs {
+			replaced[r] = true
+		}
+	}
+	for _, period := range children(w.doc.Root(), "Period") {
+		levels[period] = levels[period] || climbs(period)
+	}
+	for _, set := range w.Sets {
+		period := set.element.Parent()
+		if !levels[period] && !levels[set.element] && !climbs(set.element) {
+			continue
+		}
+		for _, r := range set.Representations {
+			if info := r.lineage(); info != nil && !replaced[r] {
+				merged := info.merged()
+				if w.room -= countElements(merged); w.room < 0 {
+					return fmt.Errorf("the rewritten manifest is over the limit of %d elements", xmldoc.MaxElements)
+				}
+				setSegmentInfo(w.copies[r.element], merged)
+			}
+		}
+		removeChildren(w.copies[set.element], segmentForms...)
+		if levels[period] {
+			removeChildren(w.copies[period], segmentForms...)
+		}
+	}
+	return nil
+}
+
+func countElements(e *etree.Element) int {
+	n := 1
+	for _, below := range e.ChildElements() {
+		n += countElements(below)
+	}
+	return n
+}
+
+// setSegmentInfo makes info the only segment information of a Representation. The schema wants it last.
+func setSegmentInfo(representation, info *etree.Element) {
+	removeChildren(representation, segmentForms...)
+	representation.AddChild(info)
+}
+
+// mapLevel maps the URLs of one level and those below. References that stay
+// under their base are left alone, and so keep all its alternatives.
+func (w *rewriter) mapLevel(original *etree.Element, inherited []string) {
+	e, isRoot := w.copies[original], original == w.doc.Root()
+	for _, base := range children(e, "BaseURL") {
+		if isRoot || addressing.ReachOf(text(base)) != addressing.Below {
+			base.SetText(w.mapURL(inherited[0], text(base)))
+		}
+	}
+	values := addressing.Values{ID: attr(e, "id"), Bandwidth: lineage{e}.number("bandwidth", 0)}
+	eachURL(e, func(a *etree.Attr) {
+		ref := strings.TrimSpace(a.Value)
+		switch addressing.ReachOf(ref) {
+		case addressing.Climbing:
+			a.Value = w.mapURL(w.bases[original][0], addressing.ExpandFixed(ref, values))
+		case addressing.Absolute:
+			a.Value = w.mapURL(ref, ref)
+		case addressing.Below, addressing.Opaque:
+		}
+	})
+	for _, linked := range append(children(e, "SegmentList", "EventStream"), e) {
+		for i, a := range linked.Attr {
+			if a.Key == "href" && a.Space != "" {
+				linked.Attr[i].Value = w.mapURL(w.url, strings.TrimSpace(a.Value))
+			}
+		}
+	}
+	for _, below := range children(original, "Period", "AdaptationSet", "Representation") {
+		w.mapLevel(below, w.bases[original])
+	}
+}
+
+func (w *rewriter) mapURL(base, ref string) string {
+	resolved := addressing.Resolve(base, ref)
+	if addressing.ReachOf(resolved) == addressing.Opaque {
+		return resolved
+	}
+	return w.URL(resolved)
+}
+
+// rewriteHead anchors relative URLs, and replaces the ways of updating the
+// manifest that would lead a player to an original.
+func (w *rewriter) rewriteHead(root *etree.Element) {
+	removeChildren(root, "Location", "PatchLocation")
+	insert := func(name, url string, after ...string) {
+		at := 0
+		if before := children(root, after...); before != nil {
+			at = before[len(before)-1].Index() + 1
+		}
+		e := newChild(root, name)
+		e.SetText(url)
+		root.InsertChildAt(at, e)
+		root.InsertChildAt(at, etree.NewText("\n  "))
+	}
+	if child(root, "BaseURL") == nil {
+		insert("BaseURL", w.mapURL(w.url, "./"), "ProgramInformation")
+	}
+	if w.Rewriting.Location != "" {
+		insert("Location", w.Rewriting.Location, "BaseURL")
+	}
+	if property := descriptor(root, "SupplementalProperty", sidecarScheme); property != nil {
+		property.CreateAttr("value", w.mapURL(w.url, w.Sidecar))
+	}
+}

@@ -1,0 +1,103 @@
+package media
+
+import (
+	"fmt"
+	"math/big"
+	"path/filepath"
+	"slices"
+	"sort"
+	"time"
+
+	"github.com/beevik/etree"
+)
+
+func (w *Writer) manifest(buffer time.Duration) *etree.Document {
+	doc := etree.NewDocument()
+	doc.CreateProcInst("xml", `version="1.0" encoding="UTF-8"`)
+	var length time.Duration
+	for _, t := range slices.Concat(w.video, w.audio) {
+		end := t.index.Start
+		for _, ref := range t.index.References {
+			end += uint64(ref.Duration)
+		}
+		length = max(length, t.toDuration(end))
+	}
+	root := addElement(&doc.Element, "MPD", "xmlns", "urn:mpeg:dash:schema:mpd:2011", "profiles", onDemandProfile,
+		"type", "static", "mediaPresentationDuration", formatDuration(length), "minBufferTime", formatDuration(buffer))
+	period := addElement(root, "Period", "id", "0", "start", "PT0S")
+	addSet := func(kind string) *etree.Element {
+		return addElement(period, "AdaptationSet", "id", len(period.Child), "contentType", kind, "mimeType", kind+"/mp4",
+			"subsegmentAlignment", true, "subsegmentStartsWithSAP", 1)
+	}
+	if len(w.video) > 0 {
+		set := addSet("video")
+		set.CreateAttr("bitstreamSwitching", "true")
+		for _, t := range w.video {
+			rate := big.NewRat(int64(t.init.Timescale), int64(max(t.frameDuration, 1))).RatString()
+			t.addAddressing(t.addRepresentation(set, buffer, "width", t.init.Width, "height", t.init.Height, "frameRate", rate))
+		}
+	}
+	for _, t := range w.audio {
+		set := addSet("audio")
+		if t.language != "" {
+			set.CreateAttr("lang", t.language)
+		}
+		r := t.addRepresentation(set, buffer, "audioSamplingRate", t.init.SampleRate)
+		addElement(r, "AudioChannelConfiguration",
+			"schemeIdUri", "urn:mpeg:dash:23003:3:audio_channel_configuration:2011", "value", t.init.Channels)
+		t.addAddressing(r)
+	}
+	addElement(root, "SupplementalProperty", "schemeIdUri", sidecarScheme, "value", SidecarName)
+	doc.Indent(2)
+	return doc
+}
+
+func (t *Track) addRepresentation(set *etree.Element, buffer time.Duration, more ...any) *etree.Element {
+	attrs := []any{"id", t.id, "bandwidth", int64(t.bandwidth(buffer)), "codecs", t.init.Codecs}
+	return addElement(set, "Representation", append(attrs, more...)...)
+}
+
+func (t *Track) addAddressing(representation *etree.Element) {
+	addElement(representation, "BaseURL").SetText(filepath.Base(t.File))
+	initSize := len(t.init.Raw)
+	base := addElement(representation, "SegmentBase", "timescale", t.index.Timescale,
+		"indexRange", fmt.Sprintf("%d-%d", initSize, initSize+t.indexSize-1), "indexRangeExact", true)
+	addElement(base, "Initialization", "range", fmt.Sprintf("0-%d", initSize-1))
+}
+
+// addElement takes attributes as alternating names and values.
+func addElement(parent *etree.Element, name string, attrs ...any) *etree.Element {
+	e := parent.CreateElement(name)
+	for pair := range slices.Chunk(attrs, 2) {
+		e.CreateAttr(fmt.Sprint(pair[0]), fmt.Sprint(pair[1]))
+	}
+	return e
+}
+
+// minBufferTime is two of the longest segments: one that plays, and one for the encoder's own buffer.
+func (w *Writer) minBufferTime() time.Duration {
+	longest := time.Second
+	for _, t := range slices.Concat(w.video, w.audio) {
+		for _, ref := range t.index.References {
+			longest = max(longest, t.toDuration(uint64(ref.Duration)))
+		}
+	}
+	return (2 * longest).Round(100 * time.Millisecond)
+}
+
+// bandwidth is the lowest rate, not below the nominal one, that keeps DASH's
+// promise: starting at any segment and playing after buffer, none is late.
+func (t *Track) bandwidth(buffer time.Duration) Bitrate {
+	suffices := func(rate Bitrate) bool {
+		var backlog int64 // bytes owed at the worst starting point so far
+		for _, ref := range t.index.References {
+			if backlog += ref.Size; backlog > rate.Bytes(buffer) {
+				return false
+			}
+			backlog = max(backlog-rate.Bytes(t.toDuration(uint64(ref.Duration))), 0)
+		}
+		return true
+	}
+	const maxSteps = 1 << 24
+	return t.nominal + Kbps*Bitrate(sort.Search(maxSteps, func(i int) bool { return suffices(t.nominal + Kbps*Bitrate(i)) }))
+}

@@ -1,0 +1,105 @@
+// Package ffmpeg runs the ffmpeg and ffprobe programs.
+package ffmpeg
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os/exec"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// maxDiagnostics bounds what is kept of a program's error output.
+const maxDiagnostics = 16 << 10
+
+// Check reports whether both programs can be found.
+func Check() error {
+	for _, name := range []string{"ffmpeg", "ffprobe"} {
+		if _, err := exec.LookPath(name); err != nil {
+			return fmt.Errorf("%s is not on PATH; install ffmpeg 5.1 or newer (apt install ffmpeg, brew install ffmpeg)", name)
+		}
+	}
+	return nil
+}
+
+// File spells a path so that ffmpeg takes it for no option and no protocol.
+func File(path string) string { return "file:" + path }
+
+// Run runs ffmpeg and hands its standard output to consume.
+func Run(ctx context.Context, args []string, consume func(io.Reader) error) error {
+	return run(ctx, "ffmpeg", append([]string{"-nostdin", "-nostats"}, args...), consume)
+}
+
+// RunWithProgress runs ffmpeg and reports how much media time it has written.
+func RunWithProgress(ctx context.Context, args []string, report func(time.Duration)) error {
+	return Run(ctx, append([]string{"-progress", "pipe:1", "-stats_period", "0.2"}, args...), func(r io.Reader) error {
+		lines := bufio.NewScanner(r)
+		for lines.Scan() {
+			if value, ok := strings.CutPrefix(lines.Text(), "out_time_us="); ok {
+				if us, err := strconv.ParseInt(value, 10, 64); err == nil && us > 0 {
+					report(time.Duration(us) * time.Microsecond)
+				}
+			}
+		}
+		return lines.Err()
+	})
+}
+
+// A Failure is a program's own report of why it stopped.
+type Failure struct{ Program, Cause string }
+
+func (f *Failure) Error() string { return f.Program + " failed: " + f.Cause }
+
+func run(ctx context.Context, program string, args []string, consume func(io.Reader) error) error {
+	cmd := exec.CommandContext(ctx, program, append([]string{"-hide_banner", "-v", "error"}, args...)...)
+	var diagnostics tail
+	cmd.Stderr = &diagnostics
+	stdout, err := cmd.StdoutPipe()
+	if err != nil {
+		return err
+	}
+	if err := cmd.Start(); err != nil {
+		return fmt.Errorf("starting %s: %w", program, err)
+	}
+	consumeErr := consume(stdout)
+	// Output that merely ends early is the program's fault, and its own words say more.
+	endedEarly := errors.Is(consumeErr, io.EOF) || errors.Is(consumeErr, io.ErrUnexpectedEOF)
+	if consumeErr != nil && !endedEarly {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+		return consumeErr
+	}
+	_, _ = io.Copy(io.Discard, stdout)
+	switch err := cmd.Wait(); {
+	case ctx.Err() != nil:
+		return context.Cause(ctx)
+	case err != nil:
+		return &Failure{program, diagnostics.cause(err)}
+	}
+	return consumeErr
+}
+
+// tail keeps the end of what is written to it.
+type tail struct{ text []byte }
+
+func (t *tail) Write(p []byte) (int, error) {
+	t.text = append(t.text, p...)
+	t.text = t.text[max(len(t.text)-maxDiagnostics, 0):]
+	return len(p), nil
+}
+
+var componentPrefix = regexp.MustCompile(`(?m)^\s*(\[[^\]]* @ [^\]]*\] *)*`)
+
+// cause makes one line of the program's last words.
+func (t *tail) cause(exit error) string {
+	lines := strings.FieldsFunc(componentPrefix.ReplaceAllString(string(t.text), ""), func(r rune) bool { return r == '\n' || r == '\r' })
+	if len(lines) == 0 {
+		return exit.Error()
+	}
+	return strings.Join(lines[max(len(lines)-2, 0):], "; ")
+}
