@@ -84,6 +84,8 @@ func (r *Representation) obstacle() error {
 		return fmt.Errorf("rung %q has no bandwidth", r.ID)
 	case r.set.manifest.usesURLParameters:
 		return errors.New("the player has to add URL parameters to its segments")
+	case r.lineage().attr("availabilityTimeComplete") == "false":
+		return errors.New("its low-latency chunks come at the encoder's pace, which hides the network's")
 	case slices.ContainsFunc(properties, isTrickMode):
 		return errors.New("it is a trick-mode track")
 	}

@@ -80,4 +80,6 @@ func (r Ratio) Float() float64 {
 	return float64(r.Num) / float64(r.Den)
 }
 
-func (r Ratio) String() string { return strconv.FormatInt(r.Num, 10) + "/" + strconv.FormatInt(r.Den, 10) }
+func (r Ratio) String() string {
+	return strconv.FormatInt(r.Num, 10) + "/" + strconv.FormatInt(r.Den, 10)
+}

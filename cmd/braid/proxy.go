@@ -1,0 +1,112 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/net/http/httpguts"
+
+	"braid/origin"
+	"braid/proxy"
+	"braid/proxy/policy"
+)
+
+func proxyCommand() *cobra.Command {
+	var (
+		o       proxy.Options
+		links   linkFlags
+		address string
+		headers []string
+	)
+	cmd := &cobra.Command{
+		Use:   "proxy UPSTREAM",
+		Short: "Let any DASH player play a stream over several links",
+		Long: "Let any DASH player play a stream over several links.\n\n" +
+			"UPSTREAM is a manifest's URL, or a base URL whose files appear under the proxy's root.",
+		Example: `  braid proxy https://example.com/show/manifest.mpd
+  braid proxy https://example.com/ --path wlan0 --path usb0,metered,proto=h3
+  braid proxy https://example.com/live.mpd --policy player --header 'Authorization: Bearer TOKEN'`,
+		Args: arguments(1, 1, "UPSTREAM"),
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			o.Upstream, o.Logger = args[0], logger(cmd)
+			if o.Header, err = parseHeaders(headers); err != nil {
+				return err
+			}
+			if err := o.Validate(); err != nil {
+				return err
+			}
+			if err := checkAddress("--listen", address); err != nil {
+				return err
+			}
+			transport, err := links.options()
+			if err != nil {
+				return err
+			}
+			o.Paths, o.Protocol, o.TLS = transport.Paths, transport.Protocol, transport.TLS
+			return failed(runProxy(cmd, o, address))
+		},
+	}
+	links.register(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&address, "listen", "127.0.0.1:8080", "`address` for players")
+	flags.StringVar(&o.Policy, "policy", policy.Default, "`name` of the policy: "+strings.Join(proxy.Policies(), ", "))
+	flags.DurationVar(&o.MaxBuffer, "max-buffer", 0, "how far to read ahead (default: the policy's own figure)")
+	flags.StringArrayVar(&headers, "header", nil, "`'Name: value'` to send to the upstream's host")
+	flags.StringArrayVar(&o.Hosts, "allow-host", nil, "`name` that players may use for the proxy, besides localhost and addresses")
+	return cmd
+}
+
+func parseHeaders(lines []string) (http.Header, error) {
+	h := http.Header{}
+	for i, line := range lines {
+		name, value, ok := strings.Cut(line, ":")
+		if value = strings.TrimSpace(value); !ok || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
+			// The text is not repeated: it may hold a secret.
+			return nil, fmt.Errorf("--header number %d is not of the form 'Name: value'", i+1)
+		}
+		h.Add(name, value)
+	}
+	return h, nil
+}
+
+func runProxy(cmd *cobra.Command, o proxy.Options, address string) error {
+	listener, err := listen("--listen", address)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	if host, _, _ := net.SplitHostPort(address); !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
+		name, _ := os.Hostname()
+		o.Hosts = append(o.Hosts, host, name, name+".local")
+	}
+	p, err := proxy.New(cmd.Context(), o)
+	if err != nil {
+		return withTrustHint(err)
+	}
+	defer p.Close()
+	var names []string
+	for _, path := range p.Paths() {
+		names = append(names, path.Name+map[bool]string{true: " (metered)"}[path.Metered])
+	}
+	fmt.Fprintf(cmd.OutOrStdout(), "Paths   %s\nPolicy  %s\n", strings.Join(names, ", "), o.Policy)
+	return serveProxy(cmd, p, listener)
+}
+
+func serveProxy(cmd *cobra.Command, p *proxy.Proxy, listener net.Listener) error {
+	printURLs(cmd.OutOrStdout(), "http://"+reachableAt(listener.Addr()), p.ManifestPath())
+	return origin.Serve(cmd.Context(), p, origin.Listeners{Plain: listener, ErrorLog: serverLog(cmd)})
+}
+
+func printURLs(out io.Writer, base, manifest string) {
+	if manifest == "" {
+		fmt.Fprintf(out, "Play    %s/ followed by a manifest's path on the upstream\n", base)
+	} else {
+		fmt.Fprintf(out, "Play    %s%s\n", base, manifest)
+	}
+	fmt.Fprintf(out, "Page    %s/_braid/\n", base)
+}

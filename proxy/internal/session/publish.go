@@ -1,0 +1,208 @@
+package session
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"braid/media"
+	"braid/proxy/multipath"
+)
+
+const (
+	// maxIndexSize bounds an init segment or sidx, and maxSidecarSize the sidecar.
+	maxIndexSize   = 16 << 20
+	maxSidecarSize = 64 << 20
+	// maxSmallFiles bounds the init segments and indexes that a session keeps between versions of its manifest.
+	maxSmallFiles = 32 << 20
+	laddersAtOnce = 8
+)
+
+// A candidate is a group of Representations that might be served as a track.
+type candidate struct {
+	set    *media.AdaptationSet
+	rungs  []*media.Representation
+	ladder *media.Ladder
+	err    error
+}
+
+// Publish returns the session's version of a manifest that was fetched from
+// source. The proxy is reached at base, such as "http://127.0.0.1:8080".
+func (s *Session) Publish(ctx context.Context, m *media.Manifest, source, base string) ([]byte, error) {
+	s.publishing.Lock()
+	defer s.publishing.Unlock()
+	root := base + Prefix + s.ID + "/"
+	rewriting := media.Rewriting{
+		URL:     func(absolute string) string { return s.relayURL(root, absolute) },
+		Ladders: map[*media.Ladder]string{},
+	}
+	if m.Live {
+		rewriting.Location = root + media.ManifestName
+	}
+	var steered []*candidate
+	if s.policy != Player {
+		steered = s.loadLadders(ctx, m)
+	}
+	s.mu.Lock()
+	s.source, s.mirrors = cmp.Or(m.Location, source), m.Mirrors()
+	names, err := s.adopt(steered, m.Live)
+	s.mu.Unlock()
+	if err != nil {
+		return nil, err
+	}
+	for i, c := range steered {
+		rewriting.Ladders[c.ladder] = root + "t/" + names[i] + "/"
+	}
+	return m.Rewrite(rewriting)
+}
+
+// loadLadders returns what the proxy will serve itself: each video set that can
+// be spliced, and beside it each audio Representation, so that sound is read ahead too.
+func (s *Session) loadLadders(ctx context.Context, m *media.Manifest) []*candidate {
+	var candidates []*candidate
+	for _, set := range m.Sets {
+		switch {
+		case set.Kind == "video" && len(set.Representations) > 0:
+			candidates = append(candidates, &candidate{set: set, rungs: set.Representations})
+		case set.Kind == "audio" && !m.Live:
+			for i := range set.Representations {
+				candidates = append(candidates, &candidate{set: set, rungs: set.Representations[i : i+1]})
+			}
+		}
+	}
+	var (
+		group   errgroup.Group
+		sidecar *media.Sidecar
+	)
+	group.SetLimit(laddersAtOnce)
+	if m.Sidecar != "" && !m.Live {
+		group.Go(func() error {
+			data, err := s.fetchAll(ctx, media.Resource{URLs: []string{m.Sidecar}}, maxSidecarSize)
+			if err == nil {
+				sidecar, err = media.ParseSidecar(data)
+			}
+			return err
+		})
+	}
+	for _, c := range candidates {
+		group.Go(func() error {
+			c.ladder, c.err = media.LoadLadder(c.rungs, func(r media.Resource) ([]byte, error) { return s.fetchSmall(ctx, r) })
+			return nil
+		})
+	}
+	sidecarErr := group.Wait()
+	hasVideo, steersVideo := false, false
+	for _, c := range candidates {
+		if c.set.Kind != "video" {
+			continue
+		}
+		hasVideo, steersVideo = true, steersVideo || c.err == nil
+		if c.err != nil {
+			s.fallBack(c)
+		} else if sidecar != nil {
+			sidecarErr = cmp.Or(c.ladder.UseSidecar(sidecar), sidecarErr)
+		}
+	}
+	if sidecarErr != nil {
+		s.log.Warn("playing without the quality sidecar", "cause", sidecarErr)
+	}
+	return slices.DeleteFunc(candidates, func(c *candidate) bool { return c.err != nil || hasVideo && !steersVideo })
+}
+
+func (s *Session) fallBack(c *candidate) {
+	notice := fmt.Sprintf("the player chooses the rungs of the video set with %q, because %v", c.rungs[0].ID, c.err)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.notice == "" {
+		s.notice = notice
+		s.log.Warn("falling back to the player's own choice of rung", "representation", c.rungs[0].ID, "cause", c.err)
+	}
+}
+
+// Notice says why some or all of the video is not steered, or is "".
+func (s *Session) Notice() string { return s.Status().Notice }
+
+// adopt makes a track of each candidate, or updates the one that an earlier version of the manifest made.
+func (s *Session) adopt(candidates []*candidate, live bool) (names []string, err error) {
+	hasVideo := slices.ContainsFunc(candidates, func(c *candidate) bool { return c.set.Kind == "video" })
+	// A lane is the nth track of a kind in every period. Read-ahead follows it across periods.
+	type lane struct {
+		kind string
+		nth  int
+	}
+	latest, counts, period := map[lane]*track{}, map[string]int{}, -1
+	for _, c := range candidates {
+		if c.set.Period != period {
+			period, counts = c.set.Period, map[string]int{}
+		}
+		key := fmt.Sprint(live, c.set.Key, c.rungs[0].ID, len(c.rungs))
+		if s.trackNames[key] == "" {
+			s.trackNames[key] = strconv.Itoa(len(s.trackNames))
+		}
+		name, l := s.trackNames[key], lane{c.set.Kind, counts[c.set.Kind]}
+		t := s.tracks[name]
+		if t == nil {
+			if t, err = newTrack(s, c.ladder, live, c.set.Kind == "video" || !hasVideo); err != nil {
+				return nil, err
+			}
+			t.eager, s.tracks[name] = l.nth == 0, t
+		}
+		t.ladder = c.ladder
+		if before := latest[l]; before != nil {
+			before.next = t
+		}
+		latest[l], names = t, append(names, name)
+		counts[c.set.Kind]++
+	}
+	return names, nil
+}
+
+// smallFiles keeps init segments and indexes, so that a refreshed manifest costs no more fetches.
+type smallFiles struct {
+	mu    sync.Mutex
+	files map[string][]byte
+	size  int
+}
+
+func (s *Session) fetchSmall(ctx context.Context, r media.Resource) ([]byte, error) {
+	key, f := fmt.Sprint(r), &s.small
+	f.mu.Lock()
+	data, ok := f.files[key]
+	f.mu.Unlock()
+	if ok {
+		return data, nil
+	}
+	data, err := s.fetchAll(ctx, r, maxIndexSize)
+	if err != nil {
+		return nil, err
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.size += len(data); f.files == nil || f.size > maxSmallFiles {
+		f.files, f.size = map[string][]byte{}, len(data)
+	}
+	f.files[key] = data
+	return data, nil
+}
+
+func (s *Session) fetchAll(ctx context.Context, r media.Resource, limit int64) ([]byte, error) {
+	body, size, err := s.Client.Open(ctx, r, multipath.Hints{})
+	if err != nil {
+		return nil, err
+	}
+	defer body.Close()
+	var data []byte
+	if size <= limit {
+		data, err = io.ReadAll(io.LimitReader(body, limit+1))
+	}
+	if max(size, int64(len(data))) > limit {
+		return nil, fmt.Errorf("an index or sidecar is over the limit of %d MiB", limit>>20)
+	}
+	return data, err
+}

@@ -1,0 +1,111 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"braid/proxy/internal/cmcd"
+)
+
+// ErrNotFound reports a name that the session's manifest does not lead to.
+var ErrNotFound = errors.New("no such track or segment in this playback")
+
+// Init returns the init segment of a track.
+func (s *Session) Init(trackName string) ([]byte, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	t := s.tracks[trackName]
+	if t == nil {
+		return nil, ErrNotFound
+	}
+	return t.ladder.Init(), nil
+}
+
+// A Reader yields one segment to the player as it arrives.
+type Reader struct {
+	ctx     context.Context
+	segment *segment
+	read    int
+	unwatch func() bool
+}
+
+// OpenSegment takes a file name such as "17.m4s". It never waits for room in the buffer.
+func (s *Session) OpenSegment(ctx context.Context, trackName, file string, report cmcd.Report) (*Reader, error) {
+	digits, ok := strings.CutSuffix(file, ".m4s")
+	name, err := strconv.ParseUint(digits, 10, 64)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	t := s.tracks[trackName]
+	if !ok || err != nil || t == nil || name > math.MaxInt64 || s.life.Err() != nil {
+		return nil, ErrNotFound
+	}
+	key := int64(name)
+	if !t.live {
+		if key--; key < 0 || key >= int64(t.ladder.Len()) {
+			return nil, ErrNotFound
+		}
+	}
+	if before := s.leader; t.leads && before != nil && before.next == t {
+		before.rest() // The player has moved on to the next period.
+	}
+	g := t.request(key, report, time.Now())
+	g.readers++
+	s.advance()
+	return &Reader{ctx: ctx, segment: g, unwatch: context.AfterFunc(ctx, func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		g.grown.Broadcast()
+	})}, nil
+}
+
+// Rung is the ID of the Representation that the segment comes from.
+func (r *Reader) Rung() string {
+	g := r.segment
+	g.grown.L.Lock()
+	defer g.grown.L.Unlock()
+	return g.track().ladder.Rungs[g.rung].ID
+}
+
+// Next waits for more of the segment. It also returns the segment's size, or
+// -1 if that is not known yet, and io.EOF after the end. The bytes must not be changed.
+func (r *Reader) Next() (data []byte, size int64, err error) {
+	g, t := r.segment, r.segment.track()
+	g.grown.L.Lock()
+	defer g.grown.L.Unlock()
+	for r.read == len(g.data) && !g.done && r.ctx.Err() == nil {
+		g.grown.Wait()
+	}
+	switch {
+	case g.err != nil:
+		return nil, 0, g.err
+	case r.ctx.Err() != nil:
+		return nil, 0, r.ctx.Err()
+	case r.read == len(g.data):
+		return nil, g.length, io.EOF
+	}
+	t.pin(g.key, g.rung)
+	data, r.read = g.data[r.read:len(g.data):len(g.data)], len(g.data)
+	return data, g.length, nil
+}
+
+// Close ends the player's use of the segment.
+func (r *Reader) Close() {
+	r.unwatch()
+	g, t := r.segment, r.segment.track()
+	g.grown.L.Lock()
+	defer g.grown.L.Unlock()
+	g.readers--
+	if t.leads && int64(r.read) == g.length {
+		t.session.playhead.Delivered(g.Start, g.Start+g.Duration, time.Now())
+	}
+	if t.session.life.Err() != nil {
+		t.rest()
+	}
+	t.trim()
+	t.session.advance()
+}

@@ -1,0 +1,80 @@
+package session
+
+import (
+	"net/url"
+	"strings"
+)
+
+// Prefix starts the path of every URL of a session. After the ID comes one of:
+//
+//	manifest.mpd                  the manifest again
+//	u/SCHEME/HOST/PATH            a URL of the original manifest
+//	t/TRACK/init.mp4, t/TRACK/N.m4s   a track that the proxy serves
+const Prefix = "/_braid/s/"
+
+// maxHosts bounds the hosts that one session's manifests may name.
+const maxHosts = 1024
+
+var bracketEscaper = strings.NewReplacer("[", "%5B", "]", "%5D")
+
+// splitURL cuts an absolute URL after its scheme and its host.
+func splitURL(absolute string) (scheme, host, rest string) {
+	scheme, rest, _ = strings.Cut(absolute, "://")
+	end := strings.IndexAny(rest+"/", "/?")
+	host = rest[:end]
+	return scheme, host[strings.LastIndex(host, "@")+1:], rest[end:]
+}
+
+// relayURL returns the session's URL for an upstream one, and admits its host.
+func (s *Session) relayURL(root, absolute string) string {
+	scheme, host, rest := splitURL(absolute)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.hosts) < maxHosts {
+		s.hosts[scheme+"://"+strings.ToLower(host)] = true
+	}
+	return root + "u/" + scheme + "/" + bracketEscaper.Replace(host) + rest
+}
+
+// Resolve undoes relayURL for what follows "u/". It returns the URL and its
+// mirrors, or nil if the session's manifests have not named that host.
+func (s *Session) Resolve(relayed string) []string {
+	scheme, rest, _ := strings.Cut(relayed, "/")
+	_, host, rest := splitURL("://" + rest)
+	host, err := url.PathUnescape(host)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err != nil || !s.hosts[scheme+"://"+strings.ToLower(host)] {
+		return nil
+	}
+	return withMirrors(scheme+"://"+host+rest, s.mirrors)
+}
+
+// withMirrors returns target, then the same file under the alternatives to its base URL.
+func withMirrors(target string, groups [][]string) []string {
+	urls, longest := []string{target}, 0
+	for _, group := range groups {
+		for i, base := range group {
+			prefix := func(base string) string { return base }
+			if target != base {
+				prefix = folderOf
+			}
+			rest, ok := strings.CutPrefix(target, prefix(base))
+			if !ok || len(prefix(base)) <= longest {
+				continue
+			}
+			urls, longest = urls[:1], len(prefix(base))
+			for j, other := range group {
+				if mirror := prefix(other) + rest; j != i && mirror != target {
+					urls = append(urls, mirror)
+				}
+			}
+		}
+	}
+	return urls
+}
+
+func folderOf(base string) string {
+	base, _, _ = strings.Cut(base, "?")
+	return base[:strings.LastIndex(base, "/")+1]
+}

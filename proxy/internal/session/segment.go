@@ -1,0 +1,150 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"braid/media"
+	"braid/proxy/internal/upstream"
+	"braid/proxy/multipath"
+)
+
+// MaxSegmentSize bounds one steered segment, which is held in memory.
+const MaxSegmentSize = 128 << 20
+
+var errTooLarge = fmt.Errorf("the segment is over the limit of %d MiB; play it with the policy %q", MaxSegmentSize>>20, Player)
+
+// A segment is one rung's bytes for one URL of a track, in the form that the player gets.
+type segment struct {
+	media.Segment
+	block  *block
+	key    int64
+	rung   int
+	cancel context.CancelFunc
+
+	// grown is signalled when data, done or err change.
+	grown sync.Cond
+	data  []byte
+	// length is the final size of data, or -1 until that is known.
+	length int64
+	done   bool
+	err    error
+	// charged is what counts against the cache for it.
+	charged int64
+	readers int
+}
+
+func (g *segment) track() *track { return g.block.track }
+
+func (g *segment) start(hints multipath.Hints) {
+	b, t := g.block, g.track()
+	s := t.session
+	g.grown.L, g.length = &s.mu, -1
+	t.segments[g.key] = g
+	g.charge(hints.Size)
+	b.size += hints.Size
+	b.pending++
+	t.meter.fetching++
+	hints.Arrived = func(path string, n int64) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		now := time.Now()
+		b.arrived += n
+		t.meter.add(path, n, now)
+		b.progress(now)
+	}
+	ctx, cancel := context.WithCancel(s.life)
+	g.cancel = cancel
+	ladder := t.ladder
+	s.registry.tasks.Go(func() {
+		defer cancel()
+		size, err := g.fetch(ctx, ladder, hints)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		g.finish(size, err)
+	})
+}
+
+// fetch returns the size of the segment as the server has it.
+func (g *segment) fetch(ctx context.Context, ladder *media.Ladder, hints multipath.Hints) (int64, error) {
+	s := g.track().session
+	body, size, err := s.Client.Open(ctx, g.Resource, hints)
+	if err != nil {
+		return 0, err
+	}
+	defer body.Close()
+	if size > MaxSegmentSize {
+		return 0, errTooLarge
+	}
+	if size > 0 {
+		const spliceRoom = 4 << 10
+		data := make([]byte, 0, size+spliceRoom)
+		s.mu.Lock()
+		g.block.size += size - hints.Size
+		if g.data = data; ladder.Verbatim() {
+			g.length = size
+		}
+		s.mu.Unlock()
+	}
+	limited := &io.LimitedReader{R: body, N: MaxSegmentSize + 1}
+	if err = ladder.Splice(g, limited, g.rung); limited.N == 0 {
+		err = errTooLarge
+	}
+	return MaxSegmentSize + 1 - limited.N, err
+}
+
+func (g *segment) Write(p []byte) (int, error) {
+	g.grown.L.Lock()
+	defer g.grown.L.Unlock()
+	g.data = append(g.data, p...)
+	g.charge(max(g.charged, int64(cap(g.data))))
+	g.grown.Broadcast()
+	return len(p), nil
+}
+
+func (g *segment) finish(size int64, err error) {
+	t, now := g.track(), time.Now()
+	g.done, g.err = true, err
+	status, refused := errors.AsType[*upstream.StatusError](err)
+	switch {
+	case err == nil:
+		g.length = int64(len(g.data))
+		g.charge(int64(cap(g.data)))
+		t.sizes[g.rung].seen += size
+		t.sizes[g.rung].nominal += t.ladder.Rungs[g.rung].Bandwidth.Bytes(g.Duration)
+	case t.segments[g.key] != g: // It was dropped, which cancelled it.
+	default:
+		g.drop()
+		// Only an outage is worth trying again unasked.
+		if errors.Is(err, multipath.ErrStalled) || refused && status.Status >= 500 {
+			t.restUntil = now.Add(retryAfter)
+		} else if t.blocked < 0 || g.key < t.blocked {
+			t.blocked = g.key
+		}
+		if g.readers == 0 {
+			t.session.log.Debug("read-ahead failed", "segment", g.key+1, "cause", err)
+		}
+	}
+	g.grown.Broadcast()
+	g.block.pending--
+	t.meter.fetching--
+	g.block.progress(now)
+}
+
+// charge sets what the segment costs the cache, while it is in it.
+func (g *segment) charge(size int64) {
+	if t := g.track(); t.segments[g.key] == g {
+		t.session.registry.cached.Add(size - g.charged)
+		g.charged = size
+	}
+}
+
+func (g *segment) drop() {
+	g.charge(0)
+	g.cancel()
+	delete(g.track().segments, g.key)
+}

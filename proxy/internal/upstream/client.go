@@ -1,0 +1,228 @@
+// Package upstream makes the proxy's requests: it follows redirects, keeps
+// cookies, and sends credentials only to the server that they were given for.
+package upstream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/cookiejar"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/net/publicsuffix"
+
+	"braid/media"
+	"braid/proxy/internal/cmcd"
+	"braid/proxy/multipath"
+)
+
+// MaxRedirects bounds one chain of redirects.
+const MaxRedirects = 10
+
+var (
+	// public lists the player's headers that any server may see.
+	public = []string{"User-Agent", "Accept-Language", "Origin"}
+	// PerRequest lists the headers that belong to one request rather than to the player.
+	PerRequest = []string{"Accept", "Range", "If-Range", "If-Match", "If-None-Match", "If-Modified-Since", "If-Unmodified-Since"}
+	// local lists the headers that end at the proxy.
+	local = slices.Concat(cmcd.Headers, PerRequest, []string{
+		"Connection", "Keep-Alive", "Proxy-Authorization", "Proxy-Connection", "Te", "Trailer", "Transfer-Encoding",
+		"Upgrade", "Accept-Encoding", "Content-Length", "Expect", "Http2-Settings", "Icy-Metadata", "Priority",
+	})
+)
+
+// A Server is the upstream that the user named.
+type Server struct {
+	Transport http.RoundTripper
+	URL       *url.URL
+	// Header holds the user's own headers for it.
+	Header http.Header
+}
+
+// A Client makes the requests of one player. It is safe for concurrent use.
+type Client struct {
+	server *Server
+	jar    *cookiejar.Jar
+
+	mu     sync.Mutex
+	player http.Header
+}
+
+// NewClient starts with the headers of the player's first request.
+func (s *Server) NewClient(player http.Header) *Client {
+	jar, _ := cookiejar.New(&cookiejar.Options{PublicSuffixList: publicsuffix.List})
+	c := &Client{server: s, jar: jar, player: http.Header{}}
+	c.Observe(player)
+	return c
+}
+
+// Observe takes over the headers of a request from the player, for later ones made on its behalf.
+func (c *Client) Observe(player http.Header) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	const maxHeaders = 100
+	for name, values := range player {
+		_, known := c.player[name]
+		if !slices.Contains(local, name) && !strings.HasPrefix(name, "Sec-") && (known || len(c.player) < maxHeaders) {
+			c.player[name] = values
+		}
+	}
+}
+
+// A Request is a GET unless it says otherwise.
+type Request struct {
+	Method string
+	// URLs holds the address, then those of any mirrors.
+	URLs []string
+	// Header is sent to whichever server is asked.
+	Header http.Header
+	Hints  multipath.Hints
+}
+
+// Do follows redirects. The response's Request holds the final URL.
+func (c *Client) Do(ctx context.Context, r Request) (*http.Response, error) {
+	target, err := Parse(r.URLs[0])
+	if err != nil {
+		return nil, err
+	}
+	for _, mirror := range r.URLs[1:] {
+		if u, err := Parse(mirror); err == nil {
+			r.Hints.Mirrors = append(r.Hints.Mirrors, u)
+		}
+	}
+	for range MaxRedirects + 1 {
+		req := &http.Request{Method: r.Method, URL: target, Header: c.headerFor(target)}
+		if req.Method == "" {
+			req.Method = http.MethodGet
+		}
+		for name, values := range r.Header {
+			req.Header[name] = values
+		}
+		req.Host = req.Header.Get("Host")
+		resp, err := c.server.Transport.RoundTrip(req.WithContext(multipath.WithHints(ctx, r.Hints)))
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", Redact(target), err)
+		}
+		c.jar.SetCookies(target, resp.Cookies())
+		location := resp.Header.Get("Location")
+		if resp.StatusCode/100 != 3 || location == "" {
+			return resp, nil
+		}
+		_ = resp.Body.Close()
+		next, err := target.Parse(escape(location))
+		if err != nil {
+			return nil, fmt.Errorf("%s redirects to something that is not a URL", Redact(target))
+		}
+		target, r.Hints.Mirrors = next, nil
+	}
+	return nil, fmt.Errorf("%s: over the limit of %d redirects", Redact(target), MaxRedirects)
+}
+
+// Owns reports whether u is on the upstream itself, or on its https twin.
+func (s *Server) Owns(u *url.URL) bool {
+	return strings.EqualFold(u.Host, s.URL.Host) && (u.Scheme == s.URL.Scheme || u.Scheme == "https")
+}
+
+func (c *Client) headerFor(u *url.URL) http.Header {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	h, own := http.Header{}, c.server.Owns(u)
+	for name, values := range c.player {
+		if own || slices.Contains(public, name) {
+			h[name] = values
+		}
+	}
+	if own {
+		for name, values := range c.server.Header {
+			if name == "Cookie" {
+				values = slices.Concat(h[name], values)
+			}
+			h[name] = values
+		}
+	}
+	if cookies := mergeCookies(h["Cookie"], c.jar.Cookies(u)); cookies != "" {
+		h.Set("Cookie", cookies)
+	}
+	return h
+}
+
+// mergeCookies keeps the given cookies byte for byte, except those that the server has set since.
+func mergeCookies(given []string, set []*http.Cookie) string {
+	var pairs []string
+	for pair := range strings.SplitSeq(strings.Join(given, "; "), ";") {
+		name, _, _ := strings.Cut(strings.TrimSpace(pair), "=")
+		if pair != "" && !slices.ContainsFunc(set, func(c *http.Cookie) bool { return c.Name == name }) {
+			pairs = append(pairs, pair)
+		}
+	}
+	for _, cookie := range set {
+		value := cookie.Value
+		if cookie.Quoted {
+			value = `"` + value + `"`
+		}
+		pairs = append(pairs, " "+cookie.Name+"="+value)
+	}
+	return strings.TrimSpace(strings.Join(pairs, ";"))
+}
+
+// A StatusError is an answer other than the content that was asked for.
+type StatusError struct {
+	URL    string
+	Status int
+}
+
+func (e *StatusError) Error() string {
+	return fmt.Sprintf("%s: the server answered %d %s", e.URL, e.Status, http.StatusText(e.Status))
+}
+
+// Open returns exactly the bytes of a resource, and their number or -1.
+func (c *Client) Open(ctx context.Context, r media.Resource, hints multipath.Hints) (io.ReadCloser, int64, error) {
+	req := Request{URLs: r.URLs, Header: http.Header{}, Hints: hints}
+	if r.Partial {
+		req.Header.Set("Range", fmt.Sprintf("bytes=%d-%d", r.Offset, r.Offset+r.Size-1))
+	}
+	resp, err := c.Do(ctx, req)
+	if err != nil {
+		return nil, 0, err
+	}
+	where := Redact(resp.Request.URL)
+	switch {
+	case resp.StatusCode != http.StatusOK && resp.StatusCode != http.StatusPartialContent:
+		err = &StatusError{where, resp.StatusCode}
+	case !r.Partial:
+		return resp.Body, resp.ContentLength, nil
+	case resp.StatusCode == http.StatusOK: // The server ignores Range.
+		if _, err = io.CopyN(io.Discard, resp.Body, r.Offset); err != nil {
+			err = fmt.Errorf("%s ends before byte %d: %s", where, r.Offset, err.Error())
+		}
+	case !strings.HasPrefix(resp.Header.Get("Content-Range"), fmt.Sprintf("bytes %d-", r.Offset)):
+		err = fmt.Errorf("%s: the server sent another range than was asked for", where)
+	}
+	if err != nil {
+		_ = resp.Body.Close()
+		return nil, 0, err
+	}
+	return &exactly{resp.Body, r.Size}, r.Size, nil
+}
+
+// exactly reads a number of bytes, no more and no fewer.
+type exactly struct {
+	io.ReadCloser
+	left int64
+}
+
+func (e *exactly) Read(p []byte) (int, error) {
+	if e.left == 0 {
+		return 0, io.EOF
+	}
+	n, err := e.ReadCloser.Read(p[:min(int64(len(p)), e.left)])
+	if e.left -= int64(n); errors.Is(err, io.EOF) && e.left > 0 {
+		err = io.ErrUnexpectedEOF
+	}
+	return n, err
+}

@@ -1,0 +1,37 @@
+package multipath
+
+import (
+	"context"
+	"net/url"
+	"time"
+)
+
+// Hints tell a Transport what the caller knows about one request. All are optional.
+type Hints struct {
+	// Size is an estimate of the object's size, which lets all paths start at once.
+	Size int64
+	// Due orders requests, earliest first. It defaults to the time of the request.
+	Due time.Time
+	// Shares is the opening split, by path name. A path with no share is used only if the others fail.
+	Shares map[string]float64
+	// Mirrors are other URLs of the same object. They get no credentials.
+	Mirrors []*url.URL
+	// SHA256 is the hash of the body. The last bytes are withheld unless it matches.
+	SHA256 []byte
+	// Patient keeps trying for Options.Patience even if every path fails at the outset.
+	Patient bool
+	// Arrived is called as bytes come in, whether new or duplicates. It must not block.
+	Arrived func(path string, bytes int64)
+}
+
+type hintsKey struct{}
+
+// WithHints returns a context that carries h to the Transport.
+func WithHints(ctx context.Context, h Hints) context.Context {
+	return context.WithValue(ctx, hintsKey{}, h)
+}
+
+func hintsOf(ctx context.Context) Hints {
+	h, _ := ctx.Value(hintsKey{}).(Hints)
+	return h
+}

@@ -1,0 +1,114 @@
+package sched
+
+import (
+	"slices"
+	"time"
+)
+
+// A Span is the bytes from Start up to but not including End.
+type Span struct{ Start, End int64 }
+
+// Len is the number of bytes.
+func (s Span) Len() int64 { return s.End - s.Start }
+
+// A Job is one object, or part of one, that a reader wants in order.
+type Job struct {
+	// Span is what to fetch.
+	Span
+	// Guessed says that End is an estimate, until Resize.
+	Guessed bool
+	// Due orders the jobs.
+	Due time.Time
+	// Shares, if not nil, is the opening split. A path without a share is kept in reserve.
+	Shares map[*Path]float64
+	// Allows, if not nil, can bar a path for a while.
+	Allows func(*Path, time.Time) bool
+	// Read is how far the reader has come.
+	Read int64
+	// Owner is the owner's to use.
+	Owner any
+
+	ranges []*Range // by Start; in flight, or holding unread bytes
+	// frontier is the end of what has been asked for. A gap before it was left by a failure.
+	frontier int64
+	opened   []*Path
+	removed  bool
+}
+
+// Resize sets the job's true end.
+func (j *Job) Resize(end int64) {
+	j.End, j.Guessed, j.frontier = end, false, min(j.frontier, end)
+	for _, r := range j.ranges {
+		r.Shorten(end)
+	}
+}
+
+// Next returns a range that holds the byte at Read, or nil.
+func (j *Job) Next() *Range {
+	for _, r := range j.ranges {
+		if r.Start <= j.Read && j.Read < r.Got {
+			return r
+		}
+	}
+	return nil
+}
+
+// Spent removes and returns the finished ranges that the reader has no more use for.
+func (j *Job) Spent() (spent []*Range) {
+	j.ranges = slices.DeleteFunc(j.ranges, func(r *Range) bool {
+		unneeded := r.done && (j.removed || r.Got <= max(j.Read, r.Start))
+		if unneeded {
+			spent = append(spent, r)
+		}
+		return unneeded
+	})
+	return spent
+}
+
+// Discard makes the job forget a range and what it holds.
+func (j *Job) Discard(r *Range) {
+	r.discarded = true
+	j.ranges = slices.DeleteFunc(j.ranges, func(other *Range) bool { return other == r })
+}
+
+// Waiting reports whether bytes within the window are still to arrive.
+func (j *Job) Waiting() bool { return j.missing(j.Read).Start < min(j.End, j.Read+Window-maxRange) }
+
+func (j *Job) wants(p *Path) bool { return j.Shares == nil || j.Shares[p] > 0 }
+
+func (j *Job) allows(p *Path, now time.Time) bool { return j.Allows == nil || j.Allows(p, now) }
+
+func (j *Job) small() bool { return j.Len() <= SmallObject }
+
+func (j *Job) insert(r *Range) {
+	at, _ := slices.BinarySearchFunc(j.ranges, r.Start, func(other *Range, start int64) int { return int(min(max(other.Start-start, -1), 1)) })
+	j.ranges = slices.Insert(j.ranges, at, r)
+}
+
+// missing returns the first span from a position on that has not arrived.
+func (j *Job) missing(from int64) Span {
+	return j.firstOutside(from, func(r *Range) int64 { return r.Got })
+}
+
+// gap returns the first span that has not arrived and that no working path is fetching.
+func (j *Job) gap() Span { return j.firstOutside(j.Read, (*Range).promised) }
+
+// unassigned is the size of all gaps.
+func (j *Job) unassigned() (total int64) {
+	for gap := j.gap(); gap.Len() > 0; gap = j.firstOutside(gap.End, (*Range).promised) {
+		total += gap.Len()
+	}
+	return total
+}
+
+func (j *Job) firstOutside(at int64, reach func(*Range) int64) Span {
+	for _, r := range j.ranges {
+		if end := reach(r); end > r.Start {
+			if r.Start > at {
+				return Span{at, min(r.Start, j.End)}
+			}
+			at = max(at, end)
+		}
+	}
+	return Span{min(at, j.End), j.End}
+}

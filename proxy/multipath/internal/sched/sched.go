@@ -1,0 +1,129 @@
+// Package sched decides which path fetches which bytes, and when.
+//
+// It is a state machine with no clock, sockets or goroutines. Its owner reports
+// what happens to each range, calls Plan after every event and on a tick, and
+// carries out the result.
+//
+// Bytes are dealt out just in time: a path gets its next range one round trip
+// before it would run dry. What has not been asked for can still go to any
+// path, so a wrong estimate costs little and seldom has to be taken back.
+package sched
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// SmallObject is the size up to which an object is not split.
+	SmallObject = 64 << 10
+	// Window is how far fetching may run ahead of a job's reader.
+	Window = 16 << 20
+
+	minRange = 8 << 10
+	maxRange = 2 << 20
+	// rangeTime is the longest that one range should occupy its path, unless that is under slowRange bytes.
+	rangeTime = 250 * time.Millisecond
+	slowRange = 32 << 10
+	// maxInFlight bounds the requests of one path.
+	maxInFlight = 8
+)
+
+// A Scheduler shares its paths among its jobs. The zero value is ready for use.
+type Scheduler struct {
+	paths []*Path
+	jobs  []*Job // most urgent first
+	plan  Plan
+	// probed turns through the jobs, so that one dead host cannot keep a path down.
+	probed int
+}
+
+// A Plan is what the owner has to do now. The scheduler has already forgotten the ranges in Cancel.
+type Plan struct{ Start, Cancel []*Range }
+
+// AddPath adds a path that is taken to work.
+func (s *Scheduler) AddPath() *Path {
+	p := &Path{}
+	s.paths = append(s.paths, p)
+	return p
+}
+
+// Add queues a job behind those that are due no later.
+func (s *Scheduler) Add(j *Job) {
+	j.Read, j.frontier = j.Start, j.Start
+	at := slices.IndexFunc(s.jobs, func(other *Job) bool { return other.Due.After(j.Due) })
+	if at < 0 {
+		at = len(s.jobs)
+	}
+	s.jobs = slices.Insert(s.jobs, at, j)
+}
+
+// Remove ends a job. Its ranges drain or are cancelled by a later Plan.
+func (s *Scheduler) Remove(j *Job) {
+	j.removed = true
+	s.jobs = slices.DeleteFunc(s.jobs, func(other *Job) bool { return other == j })
+}
+
+// Busy reports whether the passing of time alone can change the plan.
+func (s *Scheduler) Busy() bool {
+	return slices.ContainsFunc(s.paths, func(p *Path) bool { return len(p.ranges) > 0 }) ||
+		slices.ContainsFunc(s.jobs, (*Job).Waiting)
+}
+
+// Plan returns the requests to start and to cancel.
+func (s *Scheduler) Plan(now time.Time) Plan {
+	s.plan = Plan{}
+	for _, p := range s.paths {
+		p.watch(now)
+		s.cancelMoot(p, now)
+	}
+	s.jumpQueue(now)
+	s.fill(now)
+	s.probe(now)
+	return s.plan
+}
+
+// eligible returns the paths that may fetch for j now. Those that the job's
+// shares leave out stand in only while none of the others works.
+func (s *Scheduler) eligible(j *Job, now time.Time) []*Path {
+	standIn := !slices.ContainsFunc(s.paths, func(p *Path) bool { return p.Up() && j.wants(p) })
+	var paths []*Path
+	for _, p := range s.paths {
+		if p.Up() && (standIn || j.wants(p)) && j.allows(p, now) {
+			paths = append(paths, p)
+		}
+	}
+	return paths
+}
+
+func (s *Scheduler) start(j *Job, p *Path, span Span, now time.Time) *Range {
+	r := &Range{Job: j, Path: p, Span: span, Got: span.Start, cut: span.End, issued: now, expected: p.freeAt(now)}
+	r.alone = p.active() == 0
+	p.ranges = append(p.ranges, r)
+	j.insert(r)
+	s.plan.Start = append(s.plan.Start, r)
+	return r
+}
+
+func (s *Scheduler) cancel(r *Range) {
+	r.end()
+	s.plan.Cancel = append(s.plan.Cancel, r)
+}
+
+// cancelMoot stops ranges whose bytes nobody needs, unless they are nearly
+// through: cancelling costs a warm connection, and cannot recall what is in flight.
+func (s *Scheduler) cancelMoot(p *Path, now time.Time) {
+	for _, r := range slices.Backward(p.ranges) {
+		switch {
+		case p.Disabled:
+			s.cancel(r)
+		case r.Probe && !r.begun:
+			if now.Sub(r.issued) > probeLife {
+				s.cancel(r)
+			}
+		case !r.moot():
+		case r.lost || p.transferTime(r.End-r.Got, now) > 2*p.Latency()+50*time.Millisecond:
+			s.cancel(r)
+		}
+	}
+}

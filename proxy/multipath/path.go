@@ -1,0 +1,137 @@
+package multipath
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"braid/proxy/multipath/internal/link"
+)
+
+// A Protocol is what a path speaks. Any but Auto is used or the request fails.
+type Protocol string
+
+// The protocols.
+const (
+	// Auto negotiates HTTP/1.1 or HTTP/2, and follows Alt-Svc to HTTP/3 where UDP gets through.
+	Auto  Protocol = link.Auto
+	HTTP1 Protocol = link.H1
+	HTTP2 Protocol = link.H2
+	HTTP3 Protocol = link.H3
+	// MPTCP is HTTP/1.1 over the kernel's Multipath TCP, as a baseline.
+	MPTCP Protocol = link.MPTCP
+)
+
+// ParseProtocol reads auto, h1, h2, h3 or mptcp.
+func ParseProtocol(s string) (Protocol, error) {
+	if !slices.Contains([]Protocol{Auto, HTTP1, HTTP2, HTTP3, MPTCP}, Protocol(s)) {
+		return "", fmt.Errorf("unknown protocol %q; choose auto, h1, h2, h3 or mptcp", s)
+	}
+	return Protocol(s), nil
+}
+
+// A Path is one way to the network. The zero Path follows the routing table.
+type Path struct {
+	// Name defaults to the address or the interface.
+	Name string
+	// Interface names the device to bind to. It defaults to the one that has Address.
+	Interface string
+	// Address is the local address to use.
+	Address netip.Addr
+	// Metered marks a link whose bytes cost money.
+	Metered bool
+	// Protocol defaults to Options.Protocol.
+	Protocol Protocol
+	// Origin is a mirror that this path fetches from in place of Options.Upstream.
+	Origin *url.URL
+	// Dial, if set, makes the path's TCP connections.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+}
+
+// ParsePath reads an interface name or local address followed by options, such
+// as "wlan0", "usb0,metered,proto=h3" or "192.0.2.7,origin=https://mirror.example".
+func ParsePath(spec string) (Path, error) {
+	fields := strings.Split(spec, ",")
+	var p Path
+	where := strings.TrimSpace(fields[0])
+	if addr, err := netip.ParseAddr(strings.Trim(where, "[]")); err == nil {
+		p.Address = addr.Unmap()
+	} else if p.Interface = where; where == "" {
+		return p, fmt.Errorf("path %q does not start with an interface or an address", spec)
+	}
+	for _, option := range fields[1:] {
+		if err := p.setOption(strings.TrimSpace(option)); err != nil {
+			return p, fmt.Errorf("path %s: %w", where, err)
+		}
+	}
+	return p, nil
+}
+
+func (p *Path) setOption(option string) (err error) {
+	switch key, value, _ := strings.Cut(option, "="); {
+	case option == "metered":
+		p.Metered = true
+	case key == "name" && value != "":
+		p.Name = value
+	case key == "proto":
+		p.Protocol, err = ParseProtocol(value)
+	case key == "origin":
+		p.Origin, err = url.Parse(value)
+		if err != nil || p.Origin.Host == "" || p.Origin.Scheme != "http" && p.Origin.Scheme != "https" {
+			err = errors.New("origin= needs an http or https URL")
+		}
+	default:
+		err = fmt.Errorf("unknown option %q; choose metered, proto=, origin= or name=", option)
+	}
+	return err
+}
+
+// Interfaces returns a path for every interface that is up and has an
+// address, loopback included. Modems and tethered phones are marked Metered.
+func Interfaces() ([]Path, error) {
+	list, err := link.Interfaces()
+	var paths []Path
+	for _, i := range list {
+		if i.Usable() {
+			paths = append(paths, pathOf(i))
+		}
+	}
+	return paths, err
+}
+
+func pathOf(i link.Interface) Path {
+	return Path{Name: i.Name, Interface: i.Name, Metered: link.LooksMetered(i.Name)}
+}
+
+// complete fills in the defaults, and checks the path against the machine's interfaces.
+func (p Path) complete(interfaces []link.Interface) (Path, error) {
+	switch {
+	case p.Name != "":
+	case p.Address.IsValid():
+		p.Name = p.Address.String()
+	case p.Interface != "":
+		p.Name = p.Interface
+	default:
+		p.Name = "default"
+	}
+	if p.Dial != nil || p.Interface == "" && !p.Address.IsValid() {
+		return p, nil
+	}
+	var names []string
+	for _, i := range interfaces {
+		if i.Name == p.Interface || p.Interface == "" && i.Holds(p.Address) {
+			p.Interface = i.Name
+			return p, nil
+		}
+		names = append(names, i.Name)
+	}
+	if p.Interface == "" {
+		return p, fmt.Errorf("no interface of this machine has the address %v; 'braid paths' lists them", p.Address)
+	}
+	return p, fmt.Errorf("unknown interface %q; this machine has %s", p.Interface, strings.Join(names, ", "))
+}

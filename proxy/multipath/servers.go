@@ -1,0 +1,72 @@
+package multipath
+
+import (
+	"net/http"
+	"net/url"
+	"path"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	maxRemembered = 1024
+	// shunFor is how long a mirror that failed is tried last.
+	shunFor = 30 * time.Second
+	// wholeFor is how long objects of a kind that could not be split are fetched whole.
+	wholeFor = time.Minute
+)
+
+// servers is what a Transport has learned about the other end.
+type servers struct {
+	// sizes and whole are by kind of object; paused is by host, shunned by path and host.
+	sizes                  map[string]int64
+	whole, paused, shunned map[string]time.Time
+}
+
+// kindOf groups objects that are likely to be alike.
+func kindOf(u *url.URL) string { return u.Host + path.Dir(u.Path) + "/*" + path.Ext(u.Path) }
+
+// remember stores a value in a map that is emptied whenever it grows too large.
+func remember[V any](m *map[string]V, key string, value V) {
+	if *m == nil || len(*m) >= maxRemembered {
+		*m = map[string]V{}
+	}
+	(*m)[key] = value
+}
+
+// retryAfter reads a response's Retry-After header.
+func retryAfter(h http.Header, now time.Time) (time.Duration, bool) {
+	value := h.Get("Retry-After")
+	if n, err := strconv.ParseUint(value, 10, 31); err == nil {
+		return time.Duration(n) * time.Second, true
+	}
+	at, err := http.ParseTime(value)
+	if date, err := http.ParseTime(h.Get("Date")); err == nil {
+		now = date // The two clocks may differ.
+	}
+	return at.Sub(now), err == nil
+}
+
+// mirrored returns where u is on a mirror of upstream, or nil if it is not there.
+func mirrored(u, upstream, mirror *url.URL) *url.URL {
+	if upstream != nil && u.Host != upstream.Host {
+		return nil
+	}
+	out := *u
+	out.Scheme, out.Host, out.User = mirror.Scheme, mirror.Host, nil
+	if prefix := strings.TrimSuffix(mirror.EscapedPath(), "/"); prefix != "" {
+		folder := "/"
+		if upstream != nil {
+			folder += strings.TrimPrefix(upstream.EscapedPath(), "/")
+			folder = folder[:strings.LastIndex(folder, "/")+1]
+		}
+		rest, ok := strings.CutPrefix(u.EscapedPath(), folder)
+		if !ok {
+			return nil
+		}
+		out.RawPath = prefix + "/" + rest
+		out.Path, _ = url.PathUnescape(out.RawPath)
+	}
+	return &out
+}

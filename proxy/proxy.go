@@ -1,0 +1,154 @@
+// Package proxy lets any DASH player play a stream over several network paths.
+//
+// A Proxy is an http.Handler for the player. It rewrites manifests so that all
+// media comes through it, reads ahead under a policy, and fetches through package multipath.
+package proxy
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"braid/proxy/internal/session"
+	"braid/proxy/internal/upstream"
+	"braid/proxy/multipath"
+	"braid/proxy/policy"
+)
+
+// Options configure a Proxy. Only Upstream is required.
+type Options struct {
+	// Upstream is a base URL or a manifest's URL.
+	Upstream string
+	// Paths defaults to every interface that reaches Upstream, and those that come up later.
+	Paths    []multipath.Path
+	Protocol multipath.Protocol
+	// TLS defaults to the system's roots.
+	TLS *tls.Config
+	// Header is added to requests to Upstream's own host.
+	Header http.Header
+	// Policy is one of Policies. It defaults to policy.Default.
+	Policy string
+	// MaxBuffer is how far to read ahead. It defaults to the policy's own figure.
+	MaxBuffer time.Duration
+	// Hosts lists names that players may use for the proxy, besides localhost and IP addresses.
+	Hosts []string
+	// Logger defaults to none.
+	Logger *slog.Logger
+}
+
+// Policies lists the names that Options.Policy takes. Under "player" the proxy only moves bytes.
+func Policies() []string { return append(policy.Names(), session.Player) }
+
+func checkPolicy(name string) error {
+	if !slices.Contains(Policies(), name) {
+		return fmt.Errorf("unknown policy %q; choose from %s", name, strings.Join(Policies(), ", "))
+	}
+	return nil
+}
+
+// Validate reports what is wrong with the options, without using the network.
+func (o Options) Validate() error {
+	const leastBuffer = 4 * time.Second
+	if o.MaxBuffer != 0 && o.MaxBuffer < leastBuffer {
+		return fmt.Errorf("a buffer of %v is too short; give at least %v", o.MaxBuffer, leastBuffer)
+	}
+	_, err := upstream.Parse(o.Upstream)
+	return errors.Join(err, checkPolicy(cmp.Or(o.Policy, policy.Default)))
+}
+
+// A Proxy serves one upstream to any number of players.
+type Proxy struct {
+	options   Options
+	log       *slog.Logger
+	transport *multipath.Transport
+	server    *upstream.Server
+	sessions  *session.Registry
+	handler   http.Handler
+	// folder is the URL that the proxy's root stands for; it ends in a slash.
+	folder string
+	// manifest is the file name of Upstream if that is a manifest, and otherwise "".
+	manifest string
+}
+
+// New checks that the upstream answers. The Proxy has to be closed.
+func New(ctx context.Context, o Options) (*Proxy, error) {
+	if err := o.Validate(); err != nil {
+		return nil, err
+	}
+	o.Policy = cmp.Or(o.Policy, policy.Default)
+	p := &Proxy{options: o, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
+	u, _ := upstream.Parse(o.Upstream)
+	p.server = &upstream.Server{URL: u, Header: withUserInfo(o.Header, u)}
+
+	var mirrors []string
+	for _, path := range o.Paths {
+		if path.Origin != nil {
+			mirrors = append(mirrors, path.Origin.Hostname())
+		}
+	}
+	options := multipath.Options{
+		Paths: o.Paths, Protocol: o.Protocol, TLS: o.TLS, Upstream: u,
+		Allow: upstream.NewGuard(u.Hostname(), mirrors...).Allow,
+	}
+	paths, err := p.choosePaths(ctx, options)
+	if err != nil {
+		return nil, err
+	}
+	options.Paths, options.Logger = paths, p.log
+	options.Discover = len(o.Paths) == 0 && o.Protocol != multipath.MPTCP && !isLoopback(u.Hostname())
+	if p.transport, err = multipath.New(options); err != nil {
+		return nil, err
+	}
+	p.server.Transport = p.transport
+	if err := p.inspectUpstream(ctx); err != nil {
+		_ = p.transport.Close()
+		return nil, err
+	}
+	p.sessions = session.NewRegistry(session.Options{
+		Links: p.transport.Stats, Policy: policy.Options{MaxBuffer: o.MaxBuffer}, Cache: session.DefaultCache, Logger: p.log,
+	})
+	p.handler = p.routes()
+	return p, nil
+}
+
+// withUserInfo moves a user name and password from u into a header, so that no manifest repeats them.
+func withUserInfo(h http.Header, u *url.URL) http.Header {
+	out := http.Header{}
+	for name, values := range h {
+		out[http.CanonicalHeaderKey(name)] = values
+	}
+	if u.User != nil {
+		password, _ := u.User.Password()
+		out.Set("Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte(u.User.Username()+":"+password)))
+		u.User = nil
+	}
+	return out
+}
+
+func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) { p.handler.ServeHTTP(w, r) }
+
+// ManifestPath is the path to give a player, or "" if the upstream is a base URL.
+func (p *Proxy) ManifestPath() string {
+	if p.manifest == "" {
+		return ""
+	}
+	return "/" + p.manifest
+}
+
+// Paths describes the paths in use.
+func (p *Proxy) Paths() []multipath.Stats { return p.transport.Stats() }
+
+// Close ends all playbacks and connections.
+func (p *Proxy) Close() error {
+	p.sessions.Close()
+	return p.transport.Close()
+}

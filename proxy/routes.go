@@ -1,0 +1,110 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/go-chi/chi/v5"
+	"github.com/go-chi/chi/v5/middleware"
+
+	"braid/media"
+	"braid/proxy/internal/session"
+	"braid/proxy/internal/upstream"
+	"braid/proxy/multipath"
+	"braid/web"
+)
+
+func (p *Proxy) routes() http.Handler {
+	router := chi.NewRouter()
+	router.Use(p.checkHost, middleware.GetHead)
+	router.Group(func(r chi.Router) {
+		r.Use(web.SameOrigin)
+		r.Get("/_braid/api/status", p.serveStatus)
+	})
+	router.Get("/_braid/healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	router.Get("/_braid", http.RedirectHandler("/_braid/", http.StatusFound).ServeHTTP)
+	router.Get("/_braid/*", http.StripPrefix("/_braid", web.Pages("proxy.html")).ServeHTTP)
+	router.Group(func(r chi.Router) {
+		r.Use(web.OpenCORS)
+		r.Options("/*", http.NotFound)
+		r.Get(session.Prefix+"{id}/"+media.ManifestName, p.inSession(p.serveRefresh))
+		r.Get(session.Prefix+"{id}/t/{track}/{file}", p.inSession(p.serveTrack))
+		r.Get(session.Prefix+"{id}/u/*", p.inSession(p.serveRelayed))
+		r.Get("/*", p.serveRoot)
+	})
+	return router
+}
+
+// checkHost stops DNS rebinding: a page can point its own name at this machine, but cannot make its name an address.
+func (p *Proxy) checkHost(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		host := (&url.URL{Host: r.Host}).Hostname()
+		_, err := netip.ParseAddr(host)
+		switch {
+		case r.URL.IsAbs():
+			http.Error(w, "braid: this is no forward proxy; open its own URL in the player", http.StatusForbidden)
+		case err != nil && !isLoopback(host) && !slices.ContainsFunc(p.options.Hosts, func(h string) bool { return strings.EqualFold(h, host) }):
+			http.Error(w, fmt.Sprintf("braid: unknown Host %q; use an IP address or add --allow-host", host), http.StatusForbidden)
+		default:
+			next.ServeHTTP(w, r)
+		}
+	})
+}
+
+func (p *Proxy) inSession(serve func(http.ResponseWriter, *http.Request, *session.Session)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		s := p.sessions.Find(chi.URLParam(r, "id"))
+		if s == nil {
+			http.Error(w, "braid: this playback has expired; open the manifest again", http.StatusNotFound)
+			return
+		}
+		s.Touch(r.Header)
+		serve(w, r, s)
+	}
+}
+
+// rawPath is the request's path as the player wrote it.
+func rawPath(r *http.Request) string {
+	if path, _, _ := strings.Cut(r.RequestURI, "?"); strings.HasPrefix(path, "/") {
+		return path
+	}
+	return r.URL.EscapedPath()
+}
+
+// fail answers with an error, before anything else has been written.
+func (p *Proxy) fail(w http.ResponseWriter, r *http.Request, err error) {
+	if r.Context().Err() != nil {
+		return
+	}
+	status := http.StatusBadGateway
+	if refusal, ok := errors.AsType[*upstream.StatusError](err); ok && refusal.Status >= http.StatusBadRequest {
+		status = refusal.Status
+	}
+	switch {
+	case errors.Is(err, session.ErrNotFound):
+		status = http.StatusNotFound
+	case errors.Is(err, session.ErrFull):
+		status = http.StatusServiceUnavailable
+	case errors.Is(err, multipath.ErrStalled), errors.Is(err, context.DeadlineExceeded):
+		status = http.StatusGatewayTimeout
+	}
+	if status != http.StatusNotFound { // Players look for the end by asking past it.
+		p.log.Warn("request failed", "status", status, "cause", err)
+	}
+	w.Header().Set("Cache-Control", "no-store")
+	http.Error(w, "braid: "+err.Error(), status)
+}
+
+// abort cuts a response that is under way, so that the player cannot take it for whole.
+func (p *Proxy) abort(r *http.Request, err error) {
+	if r.Context().Err() == nil {
+		p.log.Warn("response cut short", "cause", err)
+	}
+	panic(http.ErrAbortHandler)
+}

@@ -1,0 +1,78 @@
+package proxy
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/go-chi/chi/v5"
+
+	"braid/media"
+	"braid/proxy/internal/cmcd"
+	"braid/proxy/internal/session"
+)
+
+// serveTrack serves the init segment or a segment of a track that the proxy steers.
+func (p *Proxy) serveTrack(w http.ResponseWriter, r *http.Request, s *session.Session) {
+	track, file := chi.URLParam(r, "track"), chi.URLParam(r, "file")
+	w.Header().Set("Content-Type", media.ContentType(file))
+	w.Header().Set("Cache-Control", "no-store")
+	if file == "init.mp4" {
+		data, err := s.Init(track)
+		if err != nil {
+			p.fail(w, r, err)
+			return
+		}
+		http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(data))
+		return
+	}
+	report, _ := cmcd.Read(r.URL.RawQuery, r.Header)
+	segment, err := s.OpenSegment(r.Context(), track, file, report)
+	if err != nil {
+		p.fail(w, r, err)
+		return
+	}
+	defer segment.Close()
+	w.Header().Set("Braid-Rung", segment.Rung())
+	if byteRange := r.Header.Get("Range"); r.Method == http.MethodHead || byteRange != "" && byteRange != "bytes=0-" {
+		p.serveWhenWhole(w, r, segment)
+		return
+	}
+	for started := false; ; started = true {
+		data, size, err := segment.Next()
+		switch {
+		case errors.Is(err, io.EOF):
+			return
+		case err != nil && started:
+			p.abort(r, err)
+		case err != nil:
+			p.fail(w, r, err)
+			return
+		case !started && size >= 0:
+			w.Header().Set("Content-Length", strconv.FormatInt(size, 10))
+		}
+		if !send(w, data) {
+			return
+		}
+	}
+}
+
+// serveWhenWhole is for requests that need the size, which splicing settles only at the end.
+func (p *Proxy) serveWhenWhole(w http.ResponseWriter, r *http.Request, segment *session.Reader) {
+	var whole []byte
+	for {
+		data, _, err := segment.Next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			p.fail(w, r, err)
+			return
+		}
+		whole = append(whole, data...)
+	}
+	http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(whole))
+}
