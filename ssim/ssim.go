@@ -7,7 +7,6 @@ package ssim
 import (
 	"fmt"
 	"image"
-	"math"
 )
 
 const (
@@ -42,9 +41,6 @@ func Compare(a, b *image.Gray) (float64, error) {
 	}
 	return total / float64((columns-1)*(rows-1)), nil
 }
-
-// Decibels expresses a score as −10·log10(1 − SSIM), which is nearer to linear in what viewers see.
-func Decibels(ssim float64) float64 { return -10 * math.Log10(1-ssim) }
 
 // sums holds the moments of one 4×4 block. Each block lies in four windows, so it is summed once.
 type sums struct{ a, b, squares, products int32 }

@@ -1,0 +1,41 @@
+package mediatest
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+// Encoder options for Foreign. Rungs differ in their parameter sets and their
+// B-frame delay, and H.264 has intra pictures inside segments that are not IDR.
+const (
+	H264 = "-c:v libx264 -preset veryfast -bf:v:0 0 -profile:v:0 main -x264-params keyint=50:min-keyint=50:scenecut=100"
+	HEVC = "-c:v libx265 -preset ultrafast -tag:v hvc1 -x265-params keyint=50:min-keyint=50:scenecut=0:open-gop=0:log-level=none"
+	AV1  = "-c:v libaom-av1 -cpu-used 8 -usage realtime -g 50 -keyint_min 50 -dash_segment_type mp4"
+)
+
+// Foreign packages a generated video with ffmpeg's own DASH muxer: two rungs
+// of two-second segments, and sound. It returns the folder of manifest.mpd.
+func Foreign(t testing.TB, seconds int, encoder, muxer string) string {
+	t.Helper()
+	dir := t.TempDir()
+	// Inverting the picture now and then makes a scene cut.
+	FFmpeg(t, fmt.Sprintf("-f lavfi -i testsrc2=size=320x180:rate=25,negate=enable=lt(mod(t+0.5\\,2)\\,1) -f lavfi -i sine=sample_rate=48000 -t %d "+
+		"-map 0 -map 0 -map 1 -pix_fmt yuv420p -s:v:0 192x108 -b:v:0 100k -b:v:1 400k %s -c:a aac -b:a 48k -f dash -seg_duration 2 %s",
+		seconds, encoder, muxer), "-adaptation_sets", "id=0,streams=v id=1,streams=a", filepath.Join(dir, "manifest.mpd"))
+	return dir
+}
+
+// ForeignFrames decodes each rung of a folder that Foreign made.
+func ForeignFrames(t testing.TB, dir string) (rungs [][]string) {
+	t.Helper()
+	for rung := range 2 {
+		files, _ := filepath.Glob(filepath.Join(dir, fmt.Sprintf("*stream%d*", rung)))
+		if n := len(files); n > 1 { // The init segment sorts last.
+			files = append(files[n-1:], files[:n-1]...)
+		}
+		rungs = append(rungs, Frames(t, "concat:"+strings.Join(files, "|")))
+	}
+	return rungs
+}
