@@ -2,6 +2,7 @@ package lab_test
 
 import (
 	"io/fs"
+	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
@@ -32,7 +33,7 @@ func TestOnlyBothLinksCarryTheTopRung(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		r, w := httptest.NewRequest("GET", "/manifest.mpd", nil), httptest.NewRecorder()
+		r, w := httptest.NewRequest(http.MethodGet, "/manifest.mpd", nil), httptest.NewRecorder()
 		r.Host = "localhost"
 		demo.Proxy.ServeHTTP(w, r)
 		m, err := media.ParseManifest(w.Body.Bytes(), "http://localhost/")

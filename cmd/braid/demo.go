@@ -21,7 +21,7 @@ func demoCommand() *cobra.Command {
 		Short: "Play a video over two made-up links, neither of which can carry it alone",
 		Example: `  braid demo
   braid demo holiday.mp4`,
-		Args: arguments(0, 1, "VIDEO"),
+		Args: oneArgument(0, "VIDEO"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := checkAddress("--listen", address); err != nil {
 				return err

@@ -75,14 +75,14 @@ func logger(cmd *cobra.Command) *slog.Logger {
 	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
 }
 
-// arguments accepts from least to most arguments, and names what is missing.
-func arguments(least, most int, name string) cobra.PositionalArgs {
+// oneArgument accepts one argument, or none if least is 0, and names what is missing.
+func oneArgument(least int, name string) cobra.PositionalArgs {
 	return func(_ *cobra.Command, args []string) error {
 		switch {
 		case len(args) < least:
 			return fmt.Errorf("missing %s", name)
-		case len(args) > most:
-			return fmt.Errorf("unexpected argument %q", args[most])
+		case len(args) > 1:
+			return fmt.Errorf("unexpected argument %q", args[1])
 		}
 		return nil
 	}

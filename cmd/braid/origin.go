@@ -22,7 +22,7 @@ func originCommand() *cobra.Command {
 		Short: "Serve a folder of presentations over HTTP/1.1, HTTP/2 and HTTP/3",
 		Example: `  braid origin site
   braid origin site --listen :80 --tls-listen :443 --cert cert.pem --key key.pem`,
-		Args: arguments(1, 1, "DIR"),
+		Args: oneArgument(1, "DIR"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := f.check(); err != nil {
 				return err

@@ -26,7 +26,7 @@ func packageCommand() *cobra.Command {
 		Example: `  braid package talk.mp4 -o site/talk
   braid package talk.mp4 -o site/talk --ladder 240p:300k,720p:2500k --segment 4s
   braid package --pattern 5m -o site/pattern`,
-		Args: arguments(0, 1, "INPUT"),
+		Args: oneArgument(0, "INPUT"),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if len(args) > 0 {
 				o.Input = args[0]

@@ -26,7 +26,7 @@ func pathsCommand() *cobra.Command {
 			"then fetches it for two seconds, metered or not.",
 		Example: `  braid paths
   braid paths https://example.com/show/v3.mp4`,
-		Args: arguments(0, 1, "URL"),
+		Args: oneArgument(0, "URL"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			o, err := links.options()
 			if err != nil {

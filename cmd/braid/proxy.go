@@ -31,7 +31,7 @@ func proxyCommand() *cobra.Command {
 		Example: `  braid proxy https://example.com/show/manifest.mpd
   braid proxy https://example.com/ --path wlan0 --path usb0,metered,proto=h3
   braid proxy https://example.com/live.mpd --policy player --header 'Authorization: Bearer TOKEN'`,
-		Args: arguments(1, 1, "UPSTREAM"),
+		Args: oneArgument(1, "UPSTREAM"),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			o.Upstream, o.Logger = args[0], logger(cmd)
 			if o.Header, err = parseHeaders(headers); err != nil {

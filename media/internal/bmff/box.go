@@ -118,16 +118,16 @@ func readBox(r io.Reader) (Box, error) {
 	return box, err
 }
 
-// decode fills fields from the start of box and returns the unread payload.
-func decode(box Box, fields mp4.IBox) ([]byte, error) {
+// decode fills fields from the start of box.
+func decode(box Box, fields mp4.IBox) error {
 	if len(box.Payload) > maxFieldsSize {
-		return nil, fmt.Errorf("box %q is over the limit of %d MiB", box.Type, maxFieldsSize>>20)
+		return fmt.Errorf("box %q is over the limit of %d MiB", box.Type, maxFieldsSize>>20)
 	}
-	n, err := mp4.Unmarshal(bytes.NewReader(box.Payload), uint64(len(box.Payload)), fields, mp4.Context{})
+	_, err := mp4.Unmarshal(bytes.NewReader(box.Payload), uint64(len(box.Payload)), fields, mp4.Context{})
 	if err != nil {
-		return nil, fmt.Errorf("box %q: %w", box.Type, err)
+		return fmt.Errorf("box %q: %w", box.Type, err)
 	}
-	return box.Payload[min(n, uint64(len(box.Payload))):], nil
+	return nil
 }
 
 // decodeAt decodes the box at path, which has to exist.
@@ -136,8 +136,7 @@ func decodeAt(data []byte, fields mp4.IBox, path ...string) error {
 	if !ok {
 		return fmt.Errorf("no %s box", path[len(path)-1])
 	}
-	_, err := decode(box, fields)
-	return err
+	return decode(box, fields)
 }
 
 // encode returns the whole box for fields that this package filled in.

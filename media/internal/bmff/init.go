@@ -112,7 +112,7 @@ func (in *Init) parseEdits(trak []byte, movieTimescale uint32) error {
 		return nil
 	}
 	var elst mp4.Elst
-	if _, err := decode(box, &elst); err != nil {
+	if err := decode(box, &elst); err != nil {
 		return err
 	}
 	for i := range elst.Entries {

@@ -125,7 +125,7 @@ func decodeRun(box Box, limit int) (*mp4.Trun, error) {
 		return nil, fmt.Errorf("a fragment is over the limit of %d samples", MaxSamples)
 	}
 	var trun mp4.Trun
-	_, err := decode(box, &trun)
+	err := decode(box, &trun)
 	return &trun, err
 }
 

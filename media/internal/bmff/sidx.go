@@ -34,7 +34,7 @@ func ParseIndex(data []byte, offset int64) (*Index, error) {
 			continue
 		}
 		var sidx mp4.Sidx
-		if _, err := decode(box, &sidx); err != nil {
+		if err := decode(box, &sidx); err != nil {
 			return nil, err
 		}
 		if sidx.Timescale == 0 || sidx.GetFirstOffset() > math.MaxInt64/2 {

@@ -9,12 +9,13 @@ import (
 )
 
 // A Syntax classifies the NAL units of one codec.
-type Syntax func(unit []byte) kind
+type Syntax func(unit []byte) Kind
 
-type kind int
+// A Kind is what a NAL unit is to an Inserter.
+type Kind int
 
 const (
-	other kind = iota
+	other Kind = iota
 	delimiter
 	sequenceSet
 	pictureSet
@@ -23,7 +24,7 @@ const (
 )
 
 // H264 is the syntax of ITU-T H.264.
-func H264(unit []byte) kind {
+func H264(unit []byte) Kind {
 	switch unit[0] & 0x1f {
 	case 1:
 		r := bitReader{data: unit[1:]}
@@ -46,7 +47,7 @@ func H264(unit []byte) kind {
 
 // HEVC is the syntax of ITU-T H.265. Only random access pictures count as
 // intra, because they alone may activate a sequence parameter set.
-func HEVC(unit []byte) kind {
+func HEVC(unit []byte) Kind {
 	switch t := unit[0] >> 1 & 0x3f; {
 	case t < 16:
 		return interSlice

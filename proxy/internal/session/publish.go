@@ -4,25 +4,15 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"slices"
 	"strconv"
-	"sync"
 
 	"golang.org/x/sync/errgroup"
 
 	"braid/media"
-	"braid/proxy/multipath"
 )
 
-const (
-	// maxIndexSize bounds an init segment or sidx, and maxSidecarSize the sidecar.
-	maxIndexSize   = 16 << 20
-	maxSidecarSize = 64 << 20
-	// maxSmallFiles bounds the init segments and indexes that a session keeps between versions of its manifest.
-	maxSmallFiles = 32 << 20
-	laddersAtOnce = 8
-)
+const laddersAtOnce = 8
 
 // A candidate is a group of Representations that might be served as a track.
 type candidate struct {
@@ -48,6 +38,9 @@ func (s *Session) Publish(ctx context.Context, m *media.Manifest, source, base s
 	var steered []*candidate
 	if s.policy != Player {
 		steered = s.loadLadders(ctx, m)
+	}
+	if len(steered) > 0 && m.Sidecar != "" && !m.Live {
+		defer s.loadSidecar(ctx, m.Sidecar)
 	}
 	s.mu.Lock()
 	s.source, s.mirrors = cmp.Or(m.Location, source), m.Mirrors()
@@ -76,27 +69,15 @@ func (s *Session) loadLadders(ctx context.Context, m *media.Manifest) []*candida
 			}
 		}
 	}
-	var (
-		group   errgroup.Group
-		sidecar *media.Sidecar
-	)
+	var group errgroup.Group
 	group.SetLimit(laddersAtOnce)
-	if m.Sidecar != "" && !m.Live {
-		group.Go(func() error {
-			data, err := s.fetchAll(ctx, media.Resource{URLs: []string{m.Sidecar}}, maxSidecarSize)
-			if err == nil {
-				sidecar, err = media.ParseSidecar(data)
-			}
-			return err
-		})
-	}
 	for _, c := range candidates {
 		group.Go(func() error {
 			c.ladder, c.err = media.LoadLadder(c.rungs, func(r media.Resource) ([]byte, error) { return s.fetchSmall(ctx, r) })
 			return nil
 		})
 	}
-	sidecarErr := group.Wait()
+	_ = group.Wait()
 	hasVideo, steersVideo := false, false
 	for _, c := range candidates {
 		if c.set.Kind != "video" {
@@ -105,12 +86,7 @@ func (s *Session) loadLadders(ctx context.Context, m *media.Manifest) []*candida
 		hasVideo, steersVideo = true, steersVideo || c.err == nil
 		if c.err != nil {
 			s.fallBack(c)
-		} else if sidecar != nil {
-			sidecarErr = cmp.Or(c.ladder.UseSidecar(sidecar), sidecarErr)
 		}
-	}
-	if sidecarErr != nil {
-		s.log.Warn("playing without the quality sidecar", "cause", sidecarErr)
 	}
 	return slices.DeleteFunc(candidates, func(c *candidate) bool { return c.err != nil || hasVideo && !steersVideo })
 }
@@ -161,48 +137,4 @@ func (s *Session) adopt(candidates []*candidate, live bool) (names []string, err
 		counts[c.set.Kind]++
 	}
 	return names, nil
-}
-
-// smallFiles keeps init segments and indexes, so that a refreshed manifest costs no more fetches.
-type smallFiles struct {
-	mu    sync.Mutex
-	files map[string][]byte
-	size  int
-}
-
-func (s *Session) fetchSmall(ctx context.Context, r media.Resource) ([]byte, error) {
-	key, f := fmt.Sprint(r), &s.small
-	f.mu.Lock()
-	data, ok := f.files[key]
-	f.mu.Unlock()
-	if ok {
-		return data, nil
-	}
-	data, err := s.fetchAll(ctx, r, maxIndexSize)
-	if err != nil {
-		return nil, err
-	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.size += len(data); f.files == nil || f.size > maxSmallFiles {
-		f.files, f.size = map[string][]byte{}, len(data)
-	}
-	f.files[key] = data
-	return data, nil
-}
-
-func (s *Session) fetchAll(ctx context.Context, r media.Resource, limit int64) ([]byte, error) {
-	body, size, err := s.Client.Open(ctx, r, multipath.Hints{})
-	if err != nil {
-		return nil, err
-	}
-	defer body.Close()
-	var data []byte
-	if size <= limit {
-		data, err = io.ReadAll(io.LimitReader(body, limit+1))
-	}
-	if max(size, int64(len(data))) > limit {
-		return nil, fmt.Errorf("an index or sidecar is over the limit of %d MiB", limit>>20)
-	}
-	return data, err
 }

@@ -33,6 +33,9 @@ func (s *Scheduler) takeOver(j *Job, paths []*Path, minGain time.Duration, now t
 	if slow == nil || finish.Add(comfort).Before(j.Due) {
 		return false
 	}
+	if !slow.Path.meter.known() && slow.overdue(now) == 0 {
+		return false // Its finishing time is only an assumption.
+	}
 	left, wait := slow.cut-slow.Got, finish.Sub(now)
 	for _, p := range paths {
 		if p == slow.Path || !p.hungry(now) {

@@ -1,0 +1,79 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"braid/lab/internal/sample"
+	"braid/lab/internal/stage"
+)
+
+const (
+	dashSegments    = 30
+	dashSegmentSize = 2e6
+)
+
+// dashManifest has one rung, whose segments the proxy passes on unparsed, so they can be random bytes.
+const dashManifest = `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="static" mediaPresentationDuration="PT%dS"><Period>
+<AdaptationSet mimeType="video/mp4"><Representation id="v" bandwidth="%d">
+<SegmentTemplate duration="2" initialization="init" media="segment$Number$"/>
+</Representation></AdaptationSet></Period></MPD>`
+
+func (b *bench) dash() error {
+	video, err := fs.ReadFile(sample.Presentation(), "v0.mp4")
+	err = errors.Join(err,
+		os.WriteFile(filepath.Join(b.root, "init"), video[:bytes.Index(video, []byte("sidx"))-4], 0o644),
+		os.WriteFile(filepath.Join(b.root, "title.mpd"), fmt.Appendf(nil, dashManifest, 2*dashSegments, int(dashSegmentSize*8/2)), 0o644),
+		b.writeFiles())
+	for i := range dashSegments {
+		err = errors.Join(err, b.write(fmt.Sprint("segment", i+1), dashSegmentSize))
+	}
+	if err != nil {
+		return err
+	}
+	heading("DASH with read-ahead", "Share of capacity", "Bytes sent twice, %")
+	for _, s := range []scenario{alike, unlike} {
+		var twice series
+		results, err := b.repeat(b.on(s.links, throughBraid, func(r *rig) (float64, error) {
+			share, waste, err := r.play()
+			twice = append(twice, 100*waste)
+			return share, err
+		}))
+		if err != nil {
+			return err
+		}
+		row(s.name, results[0].format("%.3f"), twice.format("%.2f"))
+	}
+	return nil
+}
+
+// play asks for one segment after another, as a player with an empty buffer does.
+func (r *rig) play() (share, waste float64, err error) {
+	if _, err := r.fetchFiles(0, warmUpFiles); err != nil {
+		return 0, 0, err
+	}
+	var manifest strings.Builder
+	if _, err := stage.Get(r.client, r.base+"/title.mpd", &manifest); err != nil {
+		return 0, 0, err
+	}
+	prefix := regexp.MustCompile(`http://[^"]*/t/\d+/`).FindString(manifest.String())
+	before := r.nginx.Sent()
+	share, err = r.shareOfCapacity(func() (total int64, err error) {
+		for i := 1; i <= dashSegments && err == nil; i++ {
+			var size int64
+			size, err = stage.Get(r.client, fmt.Sprintf("%s%d.m4s", prefix, i), io.Discard)
+			total += size
+		}
+		return total, err
+	})
+	time.Sleep(500 * time.Millisecond) // for the last lines of nginx's log
+	return share, float64(r.nginx.Sent()-before)/(dashSegments*dashSegmentSize) - 1, err
+}

@@ -1,0 +1,91 @@
+// Command bench measures the proxy beside its peers on emulated packet links,
+// and prints the tables of docs/performance.md. "make bench" runs it.
+package main
+
+import (
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"slices"
+	"strings"
+)
+
+// A bench holds what all measurements share.
+type bench struct {
+	braid string
+	runs  int
+	// root is the folder that nginx serves.
+	root string
+}
+
+var suites = []struct {
+	name string
+	run  func(*bench) error
+}{
+	{"files", (*bench).files}, {"outage", (*bench).outage}, {"uneven", (*bench).uneven},
+	{"dash", (*bench).dash}, {"loopback", (*bench).loopback},
+}
+
+func main() {
+	log.SetFlags(0)
+	b := &bench{}
+	flag.StringVar(&b.braid, "braid", "./braid", "the binary to measure")
+	flag.IntVar(&b.runs, "runs", 3, "repetitions of each measurement")
+	only := flag.String("only", "", "suites to run, from: files, outage, uneven, dash, loopback")
+	flag.Parse()
+	if err := b.run(*only); err != nil {
+		log.Fatal("bench: ", err)
+	}
+}
+
+func (b *bench) run(only string) (err error) {
+	if b.root, err = os.MkdirTemp("", "braid-bench-"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(b.root)
+	for _, suite := range suites {
+		if only == "" || slices.Contains(strings.Split(only, ","), suite.name) {
+			if err := suite.run(b); err != nil {
+				return fmt.Errorf("%s: %w", suite.name, err)
+			}
+		}
+	}
+	return nil
+}
+
+// A series is the results of repeated runs.
+type series []float64
+
+func (s series) median() float64 {
+	sorted := slices.Sorted(slices.Values(s))
+	return (sorted[(len(s)-1)/2] + sorted[len(s)/2]) / 2
+}
+
+// format gives the median and the range.
+func (s series) format(verb string) string {
+	return fmt.Sprintf(verb+" ("+verb+"–"+verb+")", s.median(), slices.Min(s), slices.Max(s))
+}
+
+// repeat runs the measurements in turn, so that all see the same machine.
+func (b *bench) repeat(measurements ...func() (float64, error)) ([]series, error) {
+	results := make([]series, len(measurements))
+	for range b.runs {
+		for i, measure := range measurements {
+			value, err := measure()
+			if err != nil {
+				return nil, err
+			}
+			results[i] = append(results[i], value)
+		}
+	}
+	return results, nil
+}
+
+func heading(columns ...string) {
+	fmt.Println()
+	row(columns...)
+	fmt.Println(strings.Repeat("|---", len(columns)) + "|")
+}
+
+func row(cells ...string) { fmt.Println("| " + strings.Join(cells, " | ") + " |") }

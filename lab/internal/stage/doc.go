@@ -1,0 +1,2 @@
+// Package stage runs real programs, nginx and braid, inside the namespaces of package emulate.
+package stage

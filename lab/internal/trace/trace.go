@@ -1,0 +1,68 @@
+// Package trace describes how a link's rate changes over time.
+package trace
+
+import (
+	"errors"
+	"math"
+	"sort"
+	"time"
+
+	"braid/media"
+)
+
+// A Step is a time of constant rate.
+type Step struct {
+	Duration time.Duration
+	Rate     media.Bitrate
+}
+
+// A Trace is a series of steps that starts again when it ends.
+type Trace struct {
+	steps []Step
+	// starts and bits hold the time and the bits carried before each step, and after the last.
+	starts []time.Duration
+	bits   []float64
+}
+
+// New fails if the steps would never carry a byte.
+func New(steps ...Step) (*Trace, error) {
+	t := &Trace{starts: []time.Duration{0}, bits: []float64{0}}
+	for _, s := range steps {
+		if n := len(t.steps); s.Duration > 0 {
+			t.steps = append(t.steps, s)
+			t.starts = append(t.starts, t.starts[n]+s.Duration)
+			t.bits = append(t.bits, t.bits[n]+float64(s.Rate)*s.Duration.Seconds())
+		}
+	}
+	if t.bits[len(t.steps)] <= 0 {
+		return nil, errors.New("the trace's rate is zero throughout")
+	}
+	return t, nil
+}
+
+// Steady is a trace of one positive rate.
+func Steady(rate media.Bitrate) *Trace {
+	t, _ := New(Step{time.Hour, max(rate, 1)})
+	return t
+}
+
+// Bits is how many bits the link can carry between time zero and at.
+func (t *Trace) Bits(at time.Duration) float64 {
+	n := len(t.steps)
+	laps, into := at/t.starts[n], at%t.starts[n]
+	i := sort.Search(n, func(i int) bool { return t.starts[i+1] > into })
+	return float64(laps)*t.bits[n] + t.bits[i] + float64(t.steps[i].Rate)*(into-t.starts[i]).Seconds()
+}
+
+// Finish is when bytes that start at start are through.
+func (t *Trace) Finish(start time.Duration, bytes int64) time.Duration {
+	n, target := len(t.steps), t.Bits(start)+8*float64(bytes)
+	if bytes <= 0 {
+		return start
+	}
+	laps := math.Ceil(target/t.bits[n]) - 1
+	target = min(target-laps*t.bits[n], t.bits[n])
+	i := sort.Search(n, func(i int) bool { return t.bits[i+1] >= target && t.steps[i].Rate > 0 })
+	into := time.Duration(math.Round((target - t.bits[i]) / float64(t.steps[i].Rate) * float64(time.Second)))
+	return max(time.Duration(laps)*t.starts[n]+t.starts[i]+into, start)
+}
