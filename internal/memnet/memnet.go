@@ -20,7 +20,7 @@ type Network struct {
 // Serve serves h until the test ends.
 func Serve(t testing.TB, h http.Handler) *Network {
 	n := &Network{conns: make(chan net.Conn), closed: make(chan struct{})}
-	server := &http.Server{Handler: h, Protocols: &http.Protocols{}}
+	server := &http.Server{Handler: h, Protocols: &http.Protocols{}, BaseContext: func(net.Listener) context.Context { return t.Context() }}
 	server.Protocols.SetHTTP1(true)
 	server.Protocols.SetUnencryptedHTTP2(true)
 	var serving sync.WaitGroup

@@ -54,6 +54,10 @@ func (tr *transfer) startPiece(r *sched.Range, now time.Time) {
 	// The request does not inherit the caller's context: a range that is nearly through outlives its transfer.
 	ctx, cancel := context.WithCancel(t.life)
 	p.cancel = cancel
+	// A large object, or one that has begun to arrive, is no live segment that the server will hold back.
+	if !tr.whole && r.InTurn() && (tr.resp != nil || !tr.job.Guessed || tr.hints.Size > 0 || tr.job.Len() > sched.SmallObject) {
+		ctx = link.InTurn(ctx)
+	}
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(info httptrace.GotConnInfo) {
 		t.mu.Lock()
 		defer t.mu.Unlock()

@@ -6,10 +6,14 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"net"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
 	"time"
 
 	"braid/lab/internal/sample"
@@ -32,17 +36,17 @@ func (b *bench) dash() error {
 	err = errors.Join(err,
 		os.WriteFile(filepath.Join(b.root, "init"), video[:bytes.Index(video, []byte("sidx"))-4], 0o644),
 		os.WriteFile(filepath.Join(b.root, "title.mpd"), fmt.Appendf(nil, dashManifest, 2*dashSegments, int(dashSegmentSize*8/2)), 0o644),
-		b.writeFiles())
+		b.write("bulk", dashSegments*dashSegmentSize), b.writeFiles())
 	for i := range dashSegments {
 		err = errors.Join(err, b.write(fmt.Sprint("segment", i+1), dashSegmentSize))
 	}
 	if err != nil {
 		return err
 	}
-	heading("DASH with read-ahead", "Share of capacity", "Bytes sent twice, %")
-	for _, s := range []scenario{alike, unlike} {
+	heading("DASH with read-ahead", "One bulk flow per link", "Braid", "Braid ÷ bulk", "Bytes sent twice, %")
+	for _, s := range b.chosen(alike, unlike) {
 		var twice series
-		results, err := b.repeat(b.on(s.links, throughBraid, func(r *rig) (float64, error) {
+		results, err := b.repeat(b.on(s.links, plainTCP, (*rig).bulk), b.on(s.links, throughBraid, func(r *rig) (float64, error) {
 			share, waste, err := r.play()
 			twice = append(twice, 100*waste)
 			return share, err
@@ -50,9 +54,39 @@ func (b *bench) dash() error {
 		if err != nil {
 			return err
 		}
-		row(s.name, results[0].format("%.3f"), twice.format("%.2f"))
+		row(s.name, results[0].format("%.3f"), results[1].format("%.3f"), fmt.Sprintf("%.3f", results[1].median()/results[0].median()), twice.format("%.2f"))
 	}
 	return nil
+}
+
+// bulk downloads over every link at once with no scheduler, for as long as the title takes.
+func (r *rig) bulk() (float64, error) {
+	const warmUp, length = 1500 * time.Millisecond, 10 * time.Second
+	var (
+		received counter
+		flows    sync.WaitGroup
+	)
+	defer flows.Wait()
+	for _, l := range r.Links {
+		client := stage.NewClient(r.Client, &net.Dialer{Control: func(_, _ string, raw syscall.RawConn) (err error) {
+			return errors.Join(raw.Control(func(fd uintptr) { err = syscall.BindToDevice(int(fd), l.Name) }), err)
+		}})
+		client.Timeout = warmUp + length
+		flows.Go(func() { _, _ = stage.Get(client, serverURL+"/bulk", &received) })
+	}
+	time.Sleep(warmUp)
+	return r.shareOfCapacity(func() (int64, error) {
+		before := received.Load()
+		time.Sleep(length)
+		return received.Load() - before, nil
+	})
+}
+
+type counter struct{ atomic.Int64 }
+
+func (c *counter) Write(p []byte) (int, error) {
+	c.Add(int64(len(p)))
+	return len(p), nil
 }
 
 // play asks for one segment after another, as a player with an empty buffer does.

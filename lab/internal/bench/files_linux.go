@@ -3,6 +3,8 @@ package main
 import (
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 	"time"
 
 	"braid/lab/internal/emulate"
@@ -60,6 +62,10 @@ var (
 	unlike = scenario{"40/10 + 8/90", []emulate.Config{steady(40, 10), steady(8, 90)}}
 )
 
+func (b *bench) chosen(scenarios ...scenario) []scenario {
+	return slices.DeleteFunc(scenarios, func(s scenario) bool { return !strings.Contains(s.name, b.links) })
+}
+
 func (b *bench) files() error {
 	lossy := steady(25, 20)
 	lossy.Loss = 0.01
@@ -71,7 +77,7 @@ func (b *bench) files() error {
 
 func (b *bench) uneven() error {
 	heading("Links (Mbit/s / RTT ms)", "Best link alone", "Braid", "Braid ÷ best link")
-	return b.compare(firstLinkAlone,
+	return b.compare(plainTCP,
 		scenario{"50/20 + 1/100", []emulate.Config{steady(50, 20), steady(1, 100)}},
 		scenario{"50/40 + 1/10", []emulate.Config{steady(50, 40), steady(1, 10)}})
 }
@@ -80,7 +86,7 @@ func (b *bench) compare(peer contender, scenarios ...scenario) error {
 	if err := b.writeFiles(); err != nil {
 		return err
 	}
-	for _, s := range scenarios {
+	for _, s := range b.chosen(scenarios...) {
 		results, err := b.repeat(b.on(s.links, peer, filesInTurn), b.on(s.links, throughBraid, filesInTurn))
 		if err != nil {
 			return err

@@ -15,6 +15,8 @@ import (
 type bench struct {
 	braid string
 	runs  int
+	// links narrows the scenarios to those with this text in their name.
+	links string
 	// root is the folder that nginx serves.
 	root string
 }
@@ -32,6 +34,7 @@ func main() {
 	b := &bench{}
 	flag.StringVar(&b.braid, "braid", "./braid", "the binary to measure")
 	flag.IntVar(&b.runs, "runs", 3, "repetitions of each measurement")
+	flag.StringVar(&b.links, "links", "", "run only the scenarios with this text in their name")
 	only := flag.String("only", "", "suites to run, from: files, outage, uneven, dash, loopback")
 	flag.Parse()
 	if err := b.run(*only); err != nil {

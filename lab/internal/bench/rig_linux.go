@@ -24,7 +24,7 @@ type contender int
 const (
 	throughBraid contender = iota
 	kernelMPTCP
-	firstLinkAlone
+	plainTCP
 )
 
 // A rig is a fresh network with nginx on it, and one contender's client.
@@ -68,7 +68,7 @@ func (b *bench) on(links []emulate.Config, who contender, measure func(*rig) (fl
 			if err := network.EnableMPTCP(); err != nil {
 				return 0, err
 			}
-		case firstLinkAlone:
+		case plainTCP:
 		}
 		value, err := measure(r)
 		const handshakes = 20e3
@@ -79,7 +79,7 @@ func (b *bench) on(links []emulate.Config, who contender, measure func(*rig) (fl
 	}
 }
 
-// shareOfCapacity times fetch, and relates its bytes to the IP bytes that the links could have carried meanwhile.
+// shareOfCapacity times fetch, and relates its bytes to what the links could have carried meanwhile in full TCP segments.
 func (r *rig) shareOfCapacity(fetch func() (int64, error)) (float64, error) {
 	began := r.Elapsed()
 	size, err := fetch()
@@ -87,7 +87,8 @@ func (r *rig) shareOfCapacity(fetch func() (int64, error)) (float64, error) {
 	for _, l := range r.Links {
 		capacity += l.Rate.Bits(r.Elapsed()) - l.Rate.Bits(began)
 	}
-	return 8 * float64(size) / capacity, err
+	const payload = 1448.0 / 1500 // after the IPv4 and TCP headers, with timestamps
+	return 8 * float64(size) / (capacity * payload), err
 }
 
 // write puts a file of random bytes on the server.

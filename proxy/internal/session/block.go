@@ -59,7 +59,10 @@ func (t *track) startBlock(key int64, now time.Time, demanded bool) {
 		hints.Size, hints.SHA256, hints.Due = t.describe(state.Next+i, rung).Size, g.SHA256, now.Add(g.Start-position)
 		if demanded && i == 0 {
 			hints.Due = now
+		} else if !hints.Due.After(t.lastDue) { // The playhead's estimate can leap, but segments keep their order.
+			hints.Due = t.lastDue.Add(time.Millisecond)
 		}
+		t.lastDue = hints.Due
 		g.start(hints)
 		b.end = g.Start + g.Duration
 	}

@@ -46,6 +46,7 @@ type track struct {
 	decision policy.Block
 	// current is the block in flight, until it is far enough along for the next to be chosen.
 	current *block
+	lastDue time.Time
 	meter   meter
 	sizes   []sizeRatio
 }

@@ -1,12 +1,14 @@
 package link
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
+	"net/url"
 	"strings"
 	"sync"
 	"time"
@@ -25,11 +27,13 @@ const (
 	maxHeaderBytes = 256 << 10
 	idleConnLife   = 90 * time.Second
 	maxIdleConns   = 16
+	maxPipelines   = 256
 )
 
 // A Client is one path's set of connections.
 type Client struct {
 	protocol string
+	tls      *tls.Config
 	tcp      *http.Transport
 	quic     *quicClient
 	// life ends with Close.
@@ -38,11 +42,18 @@ type Client struct {
 
 	mu    sync.Mutex
 	conns map[*trackedConn]bool
+	// pipelines holds one for each server that is known to speak HTTP/1.1.
+	pipelines map[string]*pipeline
 }
+
+type inTurnKey struct{}
+
+// InTurn marks a GET that may queue behind the Client's other such requests to the same server.
+func InTurn(ctx context.Context) context.Context { return context.WithValue(ctx, inTurnKey{}, true) }
 
 // NewClient makes no connection until it is used.
 func NewClient(d *Dialer, protocol string, config *tls.Config) *Client {
-	c := &Client{protocol: protocol, conns: map[*trackedConn]bool{}}
+	c := &Client{protocol: protocol, tls: config, conns: map[*trackedConn]bool{}, pipelines: map[string]*pipeline{}}
 	c.life, c.stop = context.WithCancel(context.Background())
 	protocols := &http.Protocols{}
 	protocols.SetHTTP1(protocol != H2)
@@ -78,7 +89,7 @@ func (c *Client) RoundTrip(req *http.Request) (*http.Response, error) {
 		}
 		c.quic.giveUp(req.URL)
 	}
-	resp, err := c.tcp.RoundTrip(req)
+	resp, err := c.overTCP(req)
 	switch {
 	case err != nil && c.protocol == H2:
 		return nil, classify(fmt.Errorf("HTTP/2: %w", err))
@@ -91,6 +102,49 @@ func (c *Client) RoundTrip(req *http.Request) (*http.Response, error) {
 		c.quic.consider(req.URL, resp.Header.Get("Alt-Svc"))
 	}
 	return resp, nil
+}
+
+func (c *Client) overTCP(req *http.Request) (*http.Response, error) {
+	server := req.URL.Scheme + "://" + req.URL.Host
+	c.mu.Lock()
+	p := c.pipelines[server]
+	c.mu.Unlock()
+	// The second try is for a connection that the server had closed, or that a cancelled request ended.
+	for try := 0; try < 2 && p != nil && p.strikes.Load() < maxStrikes && req.Context().Value(inTurnKey{}) != nil; try++ {
+		if resp, err := p.RoundTrip(req); !errors.Is(err, errUnanswered) {
+			return resp, err
+		}
+		if err := req.Context().Err(); err != nil {
+			return nil, err
+		}
+	}
+	resp, err := c.tcp.RoundTrip(req)
+	if err == nil && p == nil && resp.Proto == "HTTP/1.1" && !resp.Close {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if u := req.URL; c.pipelines[server] == nil && len(c.pipelines) < maxPipelines {
+			c.pipelines[server] = newPipeline(func(ctx context.Context) (net.Conn, error) { return c.dialHTTP1(ctx, u) })
+		}
+	}
+	return resp, err
+}
+
+func (c *Client) dialHTTP1(ctx context.Context, u *url.URL) (net.Conn, error) {
+	if u.Scheme == "http" {
+		return c.tcp.DialContext(ctx, "tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "80")))
+	}
+	conn, err := c.tcp.DialContext(ctx, "tcp", authority(u))
+	if err != nil {
+		return nil, err
+	}
+	config := cmp.Or(c.tls.Clone(), &tls.Config{})
+	config.ServerName, config.NextProtos = cmp.Or(config.ServerName, u.Hostname()), []string{"http/1.1"}
+	secured := tls.Client(conn, config)
+	if err := secured.HandshakeContext(ctx); err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return secured, nil
 }
 
 func classify(err error) error {

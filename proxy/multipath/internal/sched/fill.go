@@ -178,11 +178,11 @@ func quickest(paths []*Path, size int64, free map[*Path]time.Time, now time.Time
 }
 
 // jumpQueue starts, without waiting for a hungry path, what must not sit behind
-// ranges in flight: bytes lost with a path, and a new job that is more urgent.
+// ranges in flight: bytes lost with a path, and a new job that is due soon.
 func (s *Scheduler) jumpQueue(now time.Time) {
 	for _, j := range s.jobs {
 		untouched := j.frontier == j.Start
-		if untouched && !s.busyWithLater(j) {
+		if untouched && (j.Due.Sub(now) > comfort || !s.busyWithLater(j)) {
 			continue
 		}
 		gap := j.gap()
@@ -209,6 +209,6 @@ func (s *Scheduler) jumpQueue(now time.Time) {
 
 func (s *Scheduler) busyWithLater(j *Job) bool {
 	return slices.ContainsFunc(s.paths, func(p *Path) bool {
-		return slices.ContainsFunc(p.ranges, func(r *Range) bool { return r.Job.Due.After(j.Due) })
+		return slices.ContainsFunc(p.ranges, func(r *Range) bool { return r.Job.Due.Sub(j.Due) > comfort })
 	})
 }

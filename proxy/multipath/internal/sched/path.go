@@ -93,11 +93,11 @@ func (p *Path) measuring(now time.Time) bool {
 }
 
 // settled reports whether the estimate rests on enough to be preferred to a connection in slow start.
-func (p *Path) settled() bool { return p.meter.known() && p.meter.seconds > 0.8*p.memory().Seconds() }
+func (p *Path) settled() bool { return p.meter.known() && p.meter.seconds > 0.5*p.memory().Seconds() }
 
 // memory is the time over which the rate is averaged.
 func (p *Path) memory() time.Duration {
-	memory := max(100*time.Millisecond, 2*p.Latency())
+	memory := max(200*time.Millisecond, 4*p.Latency())
 	if p.meter.known() {
 		memory = max(memory, seconds(4*burst/p.meter.rate()))
 	}
@@ -110,11 +110,15 @@ func (p *Path) rate(now time.Time) float64 {
 	if !m.known() {
 		return assumedRate
 	}
-	if overdue := now.Sub(p.heard) - seconds(burst/m.rate()); overdue > 0 && p.measuring(now) {
+	if overdue := now.Sub(p.heard) - p.hiccup(); overdue > 0 && p.measuring(now) {
 		m = m.with(0, overdue, p.memory())
 	}
 	return max(m.rate(), 1000)
 }
+
+// hiccup is how long a working path can seem to stand still: while TCP repairs
+// a loss, bytes go on arriving but cannot be read.
+func (p *Path) hiccup() time.Duration { return p.Latency()*3/2 + p.burstTime()/2 }
 
 func (p *Path) transferTime(n int64, now time.Time) time.Duration {
 	return seconds(float64(n) / p.rate(now))
@@ -136,6 +140,9 @@ func (p *Path) active() (n int) {
 // drainedAt is when the path should have delivered its ranges up to last, or all if last is nil.
 func (p *Path) drainedAt(last *Range, now time.Time) time.Time {
 	at, rate := now, p.rate(now)
+	if p.measuring(now) && now.Sub(p.heard) < p.hiccup() {
+		at = p.heard
+	}
 	for _, r := range p.ranges {
 		if !r.lost {
 			if !r.begun {
@@ -147,7 +154,7 @@ func (p *Path) drainedAt(last *Range, now time.Time) time.Time {
 			break
 		}
 	}
-	return at
+	return latest(at, now)
 }
 
 // freeAt is when the first byte of a new request could arrive.
@@ -163,7 +170,7 @@ func (p *Path) hungry(now time.Time) bool {
 	if !p.meter.known() {
 		return p.active() == 0
 	}
-	return p.drainedAt(nil, now).Sub(now) <= p.Latency()*5/4+10*time.Millisecond
+	return p.drainedAt(nil, now).Sub(now) <= p.Latency()*3/2+15*time.Millisecond
 }
 
 // longestRange is the most to ask for at once.

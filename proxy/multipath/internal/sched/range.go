@@ -95,6 +95,11 @@ func (r *Range) Fail(now time.Time) {
 	r.end()
 }
 
+// InTurn reports whether the range may wait for the path's earlier ones to arrive.
+func (r *Range) InTurn() bool {
+	return !r.jumped && !slices.ContainsFunc(r.Path.ranges, func(other *Range) bool { return other.lost })
+}
+
 // Done reports whether the range is no longer in flight.
 func (r *Range) Done() bool { return r.done }
 

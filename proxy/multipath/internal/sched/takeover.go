@@ -36,7 +36,7 @@ func (s *Scheduler) takeOver(j *Job, paths []*Path, minGain time.Duration, now t
 	if !slow.Path.meter.known() && slow.overdue(now) == 0 {
 		return false // Its finishing time is only an assumption.
 	}
-	left, wait := slow.cut-slow.Got, finish.Sub(now)
+	left, wait := slow.cut-slow.Got, max(finish.Sub(now), time.Microsecond)
 	for _, p := range paths {
 		if p == slow.Path || !p.hungry(now) {
 			continue
@@ -66,7 +66,7 @@ func (r *Range) finishAt(now time.Time) time.Time {
 
 func (r *Range) overdue(now time.Time) time.Duration {
 	p := r.Path
-	allowed := max(minOverdue, p.Latency()) + 4*p.jitter + p.burstTime()
+	allowed := max(minOverdue, p.Latency()*3/2) + 4*p.jitter + p.burstTime()
 	if r.sent.IsZero() || r.fresh && !r.begun {
 		allowed += 2 * p.Latency() // handshakes
 	}
