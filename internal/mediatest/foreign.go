@@ -20,22 +20,24 @@ const (
 func Foreign(t testing.TB, seconds int, encoder, muxer string) string {
 	t.Helper()
 	dir := t.TempDir()
-	// Inverting the picture now and then makes a scene cut.
-	FFmpeg(t, fmt.Sprintf("-f lavfi -i testsrc2=size=320x180:rate=25,negate=enable=lt(mod(t+0.5\\,2)\\,1) -f lavfi -i sine=sample_rate=48000 -t %d "+
+	// Inverting the picture makes scene cuts, too soon after each key frame to become IDR pictures.
+	FFmpeg(t, fmt.Sprintf("-f lavfi -i testsrc2=size=320x180:rate=25,negate=enable=between(mod(t\\,2)\\,0.3\\,0.7) -f lavfi -i sine=sample_rate=48000 -t %d "+
 		"-map 0 -map 0 -map 1 -pix_fmt yuv420p -s:v:0 192x108 -b:v:0 100k -b:v:1 400k %s -c:a aac -b:a 48k -f dash -seg_duration 2 %s",
 		seconds, encoder, muxer), "-adaptation_sets", "id=0,streams=v id=1,streams=a", filepath.Join(dir, "manifest.mpd"))
 	return dir
 }
 
-// ForeignFrames decodes each rung of a folder that Foreign made.
-func ForeignFrames(t testing.TB, dir string) (rungs [][]string) {
-	t.Helper()
-	for rung := range 2 {
-		files, _ := filepath.Glob(filepath.Join(dir, fmt.Sprintf("*stream%d*", rung)))
-		if n := len(files); n > 1 { // The init segment sorts last.
-			files = append(files[n-1:], files[:n-1]...)
-		}
-		rungs = append(rungs, Frames(t, "concat:"+strings.Join(files, "|")))
+// ForeignRung returns an ffmpeg input for one rung of a folder that Foreign made.
+func ForeignRung(dir string, rung int) string {
+	files, _ := filepath.Glob(filepath.Join(dir, fmt.Sprintf("*stream%d*", rung)))
+	if n := len(files); n > 1 { // The init segment sorts last.
+		files = append(files[n-1:], files[:n-1]...)
 	}
-	return rungs
+	return "concat:" + strings.Join(files, "|")
+}
+
+// ForeignFrames decodes both its rungs.
+func ForeignFrames(t testing.TB, dir string) [][]string {
+	t.Helper()
+	return [][]string{Frames(t, ForeignRung(dir, 0)), Frames(t, ForeignRung(dir, 1))}
 }

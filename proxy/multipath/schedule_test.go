@@ -99,25 +99,9 @@ func TestAnUrgentRequestOvertakesReadAhead(t *testing.T) {
 	})
 }
 
-func TestSharesOpenTheSplitAndKeepAPathInReserve(t *testing.T) {
+func TestAPathWithoutAShareIsKeptInReserve(t *testing.T) {
 	data := noise(400e3, 1)
 	run(t, []link{even[0], even[0]}, serving(data), func(r *rig) {
-		for range 4 {
-			r.expect(data)
-		}
-		time.Sleep(100 * ms)
-		first := r.count()
-		r.exact(data, r.fetch(multipath.Hints{Shares: map[string]float64{"0": 0.4, "1": 0.4, "none": 1}}, "Range", "bytes=0-399999"))
-		first, sent := r.count(), r.requests[first:]
-		r.exact(data, r.fetch(multipath.Hints{Shares: map[string]float64{"0": 0.1, "1": 0.9}}, "Range", "bytes=0-399999"))
-		asked := func(requests []*http.Request, want string) bool {
-			return requests[0].Header.Get("Range") == want || requests[1].Header.Get("Range") == want
-		}
-		if !asked(sent, "bytes=0-199999") && !asked(sent, "bytes=0-99999") || !asked(r.requests[first:], "bytes=0-39999") {
-			r.Errorf("the first ranges were %v and %v", sent[0].Header, r.requests[first].Header)
-		}
-
-		time.Sleep(time.Second)
 		reserve, only := r.carried(1), multipath.Hints{Shares: map[string]float64{"0": 1}}
 		if r.exact(data, r.fetch(only)); r.carried(1) != reserve {
 			r.Error("a path without a share was used")

@@ -61,8 +61,8 @@ func (t *Trace) Finish(start time.Duration, bytes int64) time.Duration {
 		return start
 	}
 	laps := math.Ceil(target/t.bits[n]) - 1
-	target = min(target-laps*t.bits[n], t.bits[n])
-	i := sort.Search(n, func(i int) bool { return t.bits[i+1] >= target && t.steps[i].Rate > 0 })
+	target = min(max(target-laps*t.bits[n], math.SmallestNonzeroFloat64), t.bits[n])
+	i := sort.Search(n, func(i int) bool { return t.bits[i+1] >= target })
 	into := time.Duration(math.Round((target - t.bits[i]) / float64(t.steps[i].Rate) * float64(time.Second)))
 	return max(time.Duration(laps)*t.starts[n]+t.starts[i]+into, start)
 }

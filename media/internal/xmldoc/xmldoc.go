@@ -31,6 +31,8 @@ const (
 )
 
 var (
+	errInflated = errors.New("too large once decompressed")
+
 	declaredEncoding = regexp.MustCompile(`^<\?xml[^>]*\sencoding\s*=\s*["']([^"']+)["']`)
 	prologue         = regexp.MustCompile(`^(?s:\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE\s+[^hH][^>]*>)*`)
 	mpdRoot          = regexp.MustCompile(`^<([^\s:<>]+:)?MPD[\s>/]`)
@@ -53,7 +55,7 @@ func Sniff(head []byte) (isMPD, undecided bool) {
 // Read parses an MPD. The tree is UTF-8 and declares so, whatever data was.
 func Read(data []byte) (*etree.Document, error) {
 	text, err := toUTF8(data, MaxSize+1)
-	if max(len(data), len(text)) > MaxSize {
+	if len(data) > MaxSize || errors.Is(err, errInflated) {
 		return nil, fmt.Errorf("the manifest is over the limit of %d MiB", MaxSize>>20)
 	}
 	if err != nil {
@@ -93,7 +95,9 @@ func toUTF8(data []byte, limit int64) ([]byte, error) {
 		if data = nil; err == nil {
 			data, err = io.ReadAll(io.LimitReader(r, limit))
 		}
-		if err != nil {
+		if int64(len(data)) == limit {
+			unzipErr = errInflated
+		} else if err != nil {
 			unzipErr = fmt.Errorf("the manifest is damaged gzip: %w", err)
 		}
 	}

@@ -35,6 +35,7 @@ type segment struct {
 	err    error
 	// charged is what counts against the cache for it.
 	charged int64
+	noted   bool
 	readers int
 }
 
@@ -85,6 +86,7 @@ func (g *segment) fetch(ctx context.Context, ladder *media.Ladder, hints multipa
 		data := make([]byte, 0, size+spliceRoom)
 		s.mu.Lock()
 		g.block.size += size - hints.Size
+		g.noteSize(size)
 		if g.data = data; ladder.Verbatim() {
 			g.length = size
 		}
@@ -114,8 +116,7 @@ func (g *segment) finish(size int64, err error) {
 	case err == nil:
 		g.length = int64(len(g.data))
 		g.charge(int64(cap(g.data)))
-		t.sizes[g.rung].seen += size
-		t.sizes[g.rung].nominal += t.ladder.Rungs[g.rung].Bandwidth.Bytes(g.Duration)
+		g.noteSize(size)
 	case t.segments[g.key] != g: // It was dropped, which cancelled it.
 	default:
 		g.drop()
@@ -133,6 +134,15 @@ func (g *segment) finish(size int64, err error) {
 	g.block.pending--
 	t.meter.fetching--
 	g.block.progress(now)
+}
+
+// noteSize corrects the track's estimates as soon as a true size is known.
+func (g *segment) noteSize(size int64) {
+	if t := g.track(); !g.noted {
+		g.noted = true
+		t.sizes[g.rung].seen += size
+		t.sizes[g.rung].nominal += t.ladder.Rungs[g.rung].Bandwidth.Bytes(g.Duration)
+	}
 }
 
 // charge sets what the segment costs the cache, while it is in it.

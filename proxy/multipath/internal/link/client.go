@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -34,6 +35,7 @@ const (
 type Client struct {
 	protocol string
 	tls      *tls.Config
+	dialer   *Dialer
 	tcp      *http.Transport
 	quic     *quicClient
 	// life ends with Close.
@@ -53,7 +55,7 @@ func InTurn(ctx context.Context) context.Context { return context.WithValue(ctx,
 
 // NewClient makes no connection until it is used.
 func NewClient(d *Dialer, protocol string, config *tls.Config) *Client {
-	c := &Client{protocol: protocol, tls: config, conns: map[*trackedConn]bool{}, pipelines: map[string]*pipeline{}}
+	c := &Client{protocol: protocol, tls: config, dialer: d, conns: map[*trackedConn]bool{}, pipelines: map[string]*pipeline{}}
 	c.life, c.stop = context.WithCancel(context.Background())
 	protocols := &http.Protocols{}
 	protocols.SetHTTP1(protocol != H2)
@@ -123,7 +125,8 @@ func (c *Client) overTCP(req *http.Request) (*http.Response, error) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		if u := req.URL; c.pipelines[server] == nil && len(c.pipelines) < maxPipelines {
-			c.pipelines[server] = newPipeline(func(ctx context.Context) (net.Conn, error) { return c.dialHTTP1(ctx, u) })
+			strikes, _ := c.dialer.strikes.LoadOrStore(server, new(atomic.Int32))
+			c.pipelines[server] = newPipeline(strikes.(*atomic.Int32), func(ctx context.Context) (net.Conn, error) { return c.dialHTTP1(ctx, u) })
 		}
 	}
 	return resp, err

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 )
@@ -32,6 +33,9 @@ type Dialer struct {
 	// Allow, if set, can refuse an address that a host resolved to.
 	Allow func(host string, addr netip.Addr) error
 	Names *Names
+
+	// strikes holds, by server, how badly it takes pipelined requests.
+	strikes sync.Map
 }
 
 // ErrLoopback reports a path and a destination of which only one is loopback.

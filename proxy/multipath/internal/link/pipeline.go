@@ -33,8 +33,9 @@ type pipeline struct {
 	// writing is held from choosing a connection until the request is on it.
 	writing chan struct{}
 
-	conn    *pipeConn
-	strikes atomic.Int32
+	conn *pipeConn
+	// strikes counts the requests dropped since one was last answered in a queue. It outlives the Client.
+	strikes *atomic.Int32
 }
 
 type pipeConn struct {
@@ -49,8 +50,8 @@ type pipeConn struct {
 	retire  func()
 }
 
-func newPipeline(dial func(context.Context) (net.Conn, error)) *pipeline {
-	return &pipeline{dial: dial, writing: make(chan struct{}, 1)}
+func newPipeline(strikes *atomic.Int32, dial func(context.Context) (net.Conn, error)) *pipeline {
+	return &pipeline{dial: dial, strikes: strikes, writing: make(chan struct{}, 1)}
 }
 
 func (p *pipeline) connect(ctx context.Context) (c *pipeConn, reused bool, err error) {
@@ -134,7 +135,9 @@ func (p *pipeline) RoundTrip(req *http.Request) (*http.Response, error) {
 	if last {
 		c.retire()
 	}
-	if resp.Close && !reused {
+	if queued {
+		p.strikes.Store(0)
+	} else if resp.Close && !reused {
 		p.strikes.Add(1)
 	}
 	resp.Body = &pipeBody{Reader: resp.Body, conn: c, last: last, left: resp.ContentLength, end: sync.OnceFunc(func() {

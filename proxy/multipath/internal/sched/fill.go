@@ -127,7 +127,8 @@ func (j *Job) rangeSize(part part, parts int, now time.Time) int64 {
 		for _, share := range j.Shares {
 			total += share
 		}
-		size = max(int64(float64(j.Len())*j.Shares[p]/total), minRange)
+		// What goes beyond the path's part would only be taken over, and so come twice.
+		size = min(max(int64(float64(j.Len())*j.Shares[p]/total), minRange), size)
 	}
 	longest := p.longestRange(now)
 	shortest := max(int64(p.rate(now)*max(p.Latency(), 40*time.Millisecond).Seconds()), slowRange)

@@ -29,6 +29,11 @@ type Path struct {
 
 	ranges []*Range // in flight, oldest first
 	meter  meter
+	// The first estimate has to come from slow start. It is replaced by warm, once that has settled.
+	warm    meter
+	settled bool
+	// warmAt is when its latest connection has left slow start.
+	warmAt time.Time
 	// latency is the time from request to header on an empty path, and jitter its spread.
 	latency, jitter time.Duration
 	// heard is when anything last arrived.
@@ -81,19 +86,25 @@ func (p *Path) hear(n int64, now time.Time) {
 	if p.measuring(now) {
 		p.meter = p.meter.with(n, now.Sub(p.heard), p.memory())
 	}
+	if !p.settled && p.flowing(now, true) {
+		p.warm = p.warm.with(n, now.Sub(p.heard), p.memory())
+		if p.settled = p.warm.bytes >= 2*burst && p.warm.seconds >= max(p.Latency(), p.memory()/10).Seconds(); p.settled {
+			p.meter = p.warm
+		}
+	}
 	const loadMemory = 10 * time.Second
 	p.load = p.load*math.Exp(-now.Sub(p.heard).Seconds()/loadMemory.Seconds()) + float64(n)
 	p.heard, p.down = now, false
 }
 
-func (p *Path) measuring(now time.Time) bool {
+func (p *Path) measuring(now time.Time) bool { return p.flowing(now, p.settled) }
+
+// flowing reports whether a response is under way; with warmOnly, on a connection that has left slow start.
+func (p *Path) flowing(now time.Time, warmOnly bool) bool {
 	return !p.down && slices.ContainsFunc(p.ranges, func(r *Range) bool {
-		return r.begun && !r.lost && r.Got > r.Start && r.Got < r.End && (!now.Before(r.warmAt) || !p.settled())
+		return r.begun && !r.lost && r.Got > r.Start && r.Got < r.End && (!warmOnly || !now.Before(r.warmAt))
 	})
 }
-
-// settled reports whether the estimate rests on enough to be preferred to a connection in slow start.
-func (p *Path) settled() bool { return p.meter.known() && p.meter.seconds > 0.5*p.memory().Seconds() }
 
 // memory is the time over which the rate is averaged.
 func (p *Path) memory() time.Duration {

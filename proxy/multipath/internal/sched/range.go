@@ -58,7 +58,10 @@ func (r *Range) Answered(now time.Time) {
 		p.measureLatency(now.Sub(r.sent), r.alone)
 	}
 	if r.fresh || r.alone && now.Sub(p.heard) > idleRestart {
-		r.warmAt = now.Add(slowStartRounds * p.Latency())
+		p.warmAt = now.Add(slowStartRounds * p.Latency())
+	}
+	if r.fresh || !r.jumped { // Ranges that follow each other share a connection.
+		r.warmAt = p.warmAt
 	}
 	p.hear(0, now)
 	r.begun, r.lost, r.heard = true, false, now

@@ -1,0 +1,105 @@
+//go:build players
+
+package players
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"braid/internal/mediatest"
+)
+
+// A desktop player plays a URL from a second on, and writes what it would show to a YUV4MPEG file.
+type desktop struct {
+	name    string
+	command func(url, out string, from int) string
+	seeks   bool
+}
+
+var desktops = []desktop{
+	{"ffmpeg", func(url, out string, from int) string {
+		return fmt.Sprintf("ffmpeg -v error -max_error_rate 1 -ss %d -i %s -map 0:v:0 -fps_mode passthrough -s 320x180 %s -map 0:a:0 -f null -", from, url, out)
+	}, true},
+	{"mpv", func(url, out string, from int) string {
+		return fmt.Sprintf("mpv --no-config --ytdl=no --start=%d --aid=no --vf=scale=320:180 --of=yuv4mpegpipe --o=%s %s", from, out, url)
+	}, true},
+	{"GStreamer", func(url, out string, _ int) string {
+		return fmt.Sprintf("gst-launch-1.0 -q uridecodebin uri=%s name=d d. ! video/x-raw ! queue ! videoconvert ! videoscale ! "+
+			"video/x-raw,format=I420,width=320,height=180,pixel-aspect-ratio=1/1 ! filesink location=%s d. ! audio/x-raw ! queue ! fakesink", url, out)
+	}, false},
+	{"VLC", func(url, out string, from int) string {
+		return fmt.Sprintf("vlc -I dummy --ignore-config --no-metadata-network-access --no-dbus --play-and-exit --start-time=%d --aout=dummy "+
+			"--no-osd --no-drop-late-frames --no-skip-frames --vout=yuv --yuv-chroma=I420 --yuv-file=%s %s", from, out, url)
+	}, true},
+}
+
+func (d desktop) play(t *testing.T, url string, from int) []thumbnail {
+	dir, err := os.MkdirTemp("", "braid-player-")
+	if err != nil || os.Chmod(dir, 0o777) != nil {
+		t.Fatal(err)
+	}
+	defer os.RemoveAll(dir)
+	out := filepath.Join(dir, "shown.y4m")
+	args := strings.Fields(d.command(url, out, from))
+	args[0] = mediatest.Need(t, args[0])
+	if d.name == "VLC" && os.Geteuid() == 0 { // It does not run as root.
+		args = append([]string{"setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"}, args...)
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, args[0], args[1:]...)
+	if d.name == "VLC" {
+		cmd.Env = append(os.Environ(), "HOME="+dir)
+	}
+	if log, err := cmd.CombinedOutput(); err != nil {
+		t.Logf("%s: %v\n%.2000s", d.name, err, log)
+	}
+	if info, err := os.Stat(out); err != nil || info.Size() == 0 {
+		return nil
+	}
+	if d.name == "GStreamer" {
+		return decode(t, "-f", "rawvideo", "-s", "320x180", "-i", out)
+	}
+	return decode(t, "-i", out)
+}
+
+func streams(t *testing.T) map[string]*stream {
+	return map[string]*stream{"own": own(t), "H.264": foreign(t, mediatest.H264), "HEVC": foreign(t, mediatest.HEVC), "AV1": foreign(t, mediatest.AV1)}
+}
+
+func TestDesktopPlayers(t *testing.T) {
+	titles := streams(t)
+	for _, d := range desktops {
+		check := func(name string, s *stream, query string, from int) {
+			t.Run(d.name+"/"+name, func(t *testing.T) {
+				t.Parallel() // So there are two players at once, too.
+				if problem := s.problem(d.play(t, s.url+query, from), from); problem != "" {
+					t.Error(problem)
+				}
+			})
+		}
+		for name, s := range titles {
+			check(name+"/steered", s, "", 0)
+			check(name+"/player", s, "?policy=player", 0)
+		}
+		if d.seeks {
+			check("H.264/steered/seek", titles["H.264"], "", 6)
+			check("H.264/player/seek", titles["H.264"], "?policy=player", 6)
+		}
+		t.Run(d.name+"/unspliced fails", func(t *testing.T) {
+			t.Parallel()
+			s := titles["H.264"]
+			frames := d.play(t, s.unspliced(t), 0)
+			// It has to start well, or the control would fail for some other reason.
+			if problem := s.problem(frames, 0); problem == "" || len(frames) < s.fps {
+				t.Errorf("%d frames came, and the check says %q", len(frames), problem)
+			}
+		})
+	}
+}

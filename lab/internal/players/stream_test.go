@@ -1,0 +1,158 @@
+//go:build players
+
+package players
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"braid/internal/mediatest"
+	"braid/media"
+	"braid/origin"
+	"braid/packager"
+	"braid/proxy"
+	"braid/proxy/multipath"
+)
+
+const seconds = 12
+
+// A stream is a title with two rungs behind a proxy.
+type stream struct {
+	dir, url string
+	fps      int
+	// rungs holds every frame of each rung, as ffmpeg decodes the files, in the form that thumbnails returns.
+	rungs [][]thumbnail
+}
+
+func own(t *testing.T) *stream {
+	s := &stream{dir: filepath.Join(t.TempDir(), "own"), fps: 30}
+	ladder := []packager.Rung{{Lines: 108, Rate: 150 * media.Kbps}, {Lines: 180, Rate: 400 * media.Kbps}}
+	if _, err := packager.Package(t.Context(), packager.Options{Pattern: seconds * time.Second, Ladder: ladder, Dir: s.dir}); err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range []string{"v0.mp4", "v1.mp4"} {
+		s.rungs = append(s.rungs, decode(t, "-i", filepath.Join(s.dir, name)))
+	}
+	return s.serve(t)
+}
+
+func foreign(t *testing.T, encoder string) *stream {
+	s := &stream{dir: mediatest.Foreign(t, seconds, encoder, ""), fps: 25}
+	for rung := range 2 {
+		s.rungs = append(s.rungs, decode(t, "-i", mediatest.ForeignRung(s.dir, rung)))
+	}
+	return s.serve(t)
+}
+
+// serve gives the proxy a short buffer, so that DBAS reaches the top rung at the second segment.
+func (s *stream) serve(t *testing.T) *stream {
+	handler, err := origin.New(origin.Options{Dir: s.dir})
+	if err != nil {
+		t.Fatal(err)
+	}
+	upstream := httptest.NewServer(handler)
+	p, err := proxy.New(t.Context(), proxy.Options{Upstream: upstream.URL, MaxBuffer: 4 * time.Second, Paths: []multipath.Path{{Name: "a"}, {Name: "b"}}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	front := httptest.NewServer(p)
+	t.Cleanup(func() {
+		_ = p.Close()
+		front.Close()
+		upstream.Close()
+	})
+	s.url = front.URL + "/manifest.mpd"
+	return s
+}
+
+// unspliced serves what a proxy would that mixed a foreign stream's rungs without splicing them.
+func (s *stream) unspliced(t *testing.T) string {
+	resp, err := http.Get(s.url)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer resp.Body.Close()
+	manifest, _ := io.ReadAll(resp.Body)
+	manifest = regexp.MustCompile(`http://[^"<]*/t/|<BaseURL>[^<]*</BaseURL>`).ReplaceAll(manifest, nil)
+	manifest = []byte(strings.ReplaceAll(string(manifest), "avc3", "avc1"))
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Access-Control-Allow-Origin", "*")
+		track, file, _ := strings.Cut(r.URL.Path[1:], "/")
+		id := map[string]int{"0": 1, "1": 2}[track]
+		name := fmt.Sprintf("init-stream%d.m4s", id)
+		if n, err := strconv.Atoi(strings.TrimSuffix(file, ".m4s")); err == nil {
+			if id == 1 {
+				id = n % 2
+			}
+			name = fmt.Sprintf("chunk-stream%d-%05d.m4s", id, n)
+		}
+		if data, err := os.ReadFile(filepath.Join(s.dir, name)); file == "" {
+			w.Header().Set("Content-Type", "application/dash+xml")
+			_, _ = w.Write(manifest)
+		} else if err == nil {
+			_, _ = w.Write(data)
+		} else {
+			http.NotFound(w, r)
+		}
+	}))
+	t.Cleanup(server.Close)
+	return server.URL + "/manifest.mpd"
+}
+
+// Players scale and convert in their own ways, so frames are compared as small grey pictures.
+const thumbWidth, thumbHeight = 64, 36
+
+type thumbnail []byte
+
+func thumbnails(gray []byte) (frames []thumbnail) {
+	for frame := range slices.Chunk(gray, thumbWidth*thumbHeight) {
+		frames = append(frames, frame)
+	}
+	return frames
+}
+
+func decode(t *testing.T, input ...string) []thumbnail {
+	return thumbnails([]byte(mediatest.FFmpeg(t, "-max_error_rate 1", append(input, "-map", "0:v:0", "-fps_mode", "passthrough",
+		"-vf", fmt.Sprintf("scale=%d:%d:flags=area,extractplanes=y", thumbWidth, thumbHeight), "-f", "rawvideo", "-")...)))
+}
+
+func (a thumbnail) distance(b thumbnail) float64 {
+	sum := 0
+	for i := range a {
+		sum += max(int(a[i])-int(b[i]), int(b[i])-int(a[i]))
+	}
+	return float64(sum) / float64(len(a))
+}
+
+// tolerance is a mean difference in grey levels. Scaling twice costs under 2; a frame decoded with the wrong parameters, over 10.
+const tolerance = 4
+
+// problem says how frames fail to be the title from a second on, or is "".
+func (s *stream) problem(frames []thumbnail, from int) string {
+	// A player may start a little off the seek's target, and lose a few frames at the end.
+	slack := s.fps / 2
+	want := (seconds - from) * s.fps
+	if len(frames) < want-slack || len(frames) > want+slack {
+		return fmt.Sprintf("%d frames, want %d", len(frames), want)
+	}
+	for i, frame := range frames {
+		at := from*s.fps + i
+		if !slices.ContainsFunc(s.rungs, func(rung []thumbnail) bool {
+			near := rung[min(max(at-slack, 0), len(rung)-1):min(at+slack, len(rung))]
+			return slices.ContainsFunc(near, func(other thumbnail) bool { return frame.distance(other) < tolerance })
+		}) {
+			return fmt.Sprintf("frame %d is not in the title", at)
+		}
+	}
+	return ""
+}

@@ -1,0 +1,80 @@
+package sched
+
+import (
+	"slices"
+	"testing"
+	"time"
+)
+
+var epoch = time.Unix(1e9, 0)
+
+// measured adds a path that is known to have a rate in bytes per second.
+func measured(s *Scheduler, rate float64, latency time.Duration) *Path {
+	p := s.AddPath()
+	p.meter, p.settled, p.latency, p.heard = meter{rate, 1}, true, latency, epoch
+	return p
+}
+
+func spans(ranges []*Range) (out []Span) {
+	for _, r := range ranges {
+		out = append(out, r.Span)
+	}
+	return out
+}
+
+func TestTheOpeningSplitIsThePolicys(t *testing.T) {
+	var s Scheduler
+	a, b := measured(&s, 2e6, 50*time.Millisecond), measured(&s, 2e6, 50*time.Millisecond)
+	s.Add(&Job{Span: Span{0, 240e3}, Shares: map[*Path]float64{a: 0.25, b: 0.75}})
+	// The first path opens with its quarter. It is as fast as the second, so it also gets the tail of the rest.
+	if got := spans(s.Plan(epoch).Start); !slices.Equal(got, []Span{{0, 60e3}, {60e3, 180e3}, {180e3, 240e3}}) {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestWithoutSharesPathsFinishTogether(t *testing.T) {
+	// After 150 ms, 2 MB/s from 50 ms on and 1 MB/s from 100 ms on have brought 200 kB and 50 kB.
+	var s Scheduler
+	measured(&s, 2e6, 50*time.Millisecond)
+	measured(&s, 1e6, 100*time.Millisecond)
+	s.Add(&Job{Span: Span{0, 250e3}})
+	if got := spans(s.Plan(epoch).Start); !slices.Equal(got, []Span{{0, 200e3}, {200e3, 250e3}}) {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestSlowStartDoesNotLowerTheEstimate(t *testing.T) {
+	const rtt = 100 * time.Millisecond
+	for fresh, wantFalls := range map[bool]bool{true: false, false: true} {
+		var s Scheduler
+		p := measured(&s, 5e6, rtt)
+		s.Add(&Job{Span: Span{0, 1e6}})
+		r := s.Plan(epoch).Start[0]
+		r.Sent(epoch, fresh)
+		r.Answered(epoch.Add(rtt))
+		for round := range 4 {
+			r.Received(14e3<<round, epoch.Add(time.Duration(round+1)*rtt))
+		}
+		if rate, _ := p.Measured(); rate < 4.5e6 != wantFalls {
+			t.Errorf("new connection %v: the estimate is %.0f", fresh, rate)
+		}
+	}
+}
+
+func TestProbesBackOff(t *testing.T) {
+	var s Scheduler
+	measured(&s, 1e6, 20*time.Millisecond)
+	s.Add(&Job{Span: Span{0, 1e6}})
+	var gaps []time.Duration
+	last := epoch
+	for now := epoch; now.Before(epoch.Add(9 * time.Second)); now = now.Add(10 * time.Millisecond) {
+		for _, r := range s.Plan(now).Start {
+			if r.Probe {
+				gaps, last = append(gaps, now.Sub(last)), now
+			}
+		}
+	}
+	if len(gaps) < 5 || len(gaps) > 8 || gaps[0] > time.Second/2 || !slices.IsSorted(gaps[1:]) || gaps[len(gaps)-1] != maxBackoff {
+		t.Errorf("the probes came after %v", gaps)
+	}
+}
