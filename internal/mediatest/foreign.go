@@ -10,7 +10,7 @@ import (
 // Encoder options for Foreign. Rungs differ in their parameter sets and their
 // B-frame delay, and H.264 has intra pictures inside segments that are not IDR.
 const (
-	H264 = "-c:v libx264 -preset veryfast -bf:v:0 0 -profile:v:0 main -x264-params keyint=50:min-keyint=50:scenecut=100"
+	H264 = "-c:v libx264 -preset veryfast -bf:v:0 0 -profile:v:0 main -x264-params keyint=50:min-keyint=50"
 	HEVC = "-c:v libx265 -preset ultrafast -tag:v hvc1 -x265-params keyint=50:min-keyint=50:scenecut=0:open-gop=0:log-level=none"
 	AV1  = "-c:v libaom-av1 -cpu-used 8 -usage realtime -g 50 -keyint_min 50 -dash_segment_type mp4"
 )

@@ -28,7 +28,7 @@ var browserPlayers = []struct{ name, library, script string }{
 		const load = (url) => player.attach(video).then(() => player.load(url)).catch((e) => fail("Shaka " + e.code));`},
 }
 
-const pageTemplate = `<video id="video" muted autoplay></video><script src="/%s"></script><script>
+const pageTemplate = `<!doctype html><video id="video" muted autoplay></video><script src="/%s"></script><script>
 	let failure = "";
 	const heights = new Set(), fail = (why) => { failure ||= why; };
 	video.addEventListener("error", () => fail(video.error?.message ?? "media error"));

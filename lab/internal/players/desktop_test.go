@@ -4,18 +4,22 @@ package players
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
 	"braid/internal/mediatest"
 )
 
-// A desktop player plays a URL from a second on, and writes what it would show to a YUV4MPEG file.
+// A desktop player plays a URL from a second on, and writes what it would show to a file.
 type desktop struct {
 	name    string
 	command func(url, out string, from int) string
@@ -35,7 +39,7 @@ var desktops = []desktop{
 	}, false},
 	{"VLC", func(url, out string, from int) string {
 		return fmt.Sprintf("vlc -I dummy --ignore-config --no-metadata-network-access --no-dbus --play-and-exit --start-time=%d --aout=dummy "+
-			"--no-osd --no-drop-late-frames --no-skip-frames --vout=yuv --yuv-chroma=I420 --yuv-file=%s %s", from, out, url)
+			"--no-osd --no-drop-late-frames --no-skip-frames --vout=yuv --yuv-chroma=I420 --yuv-yuv4mpeg2 --yuv-file=%s %s", from, out, url)
 	}, true},
 }
 
@@ -54,11 +58,21 @@ func (d desktop) play(t *testing.T, url string, from int) []thumbnail {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, args[0], args[1:]...)
-	if d.name == "VLC" {
-		cmd.Env = append(os.Environ(), "HOME="+dir)
+	var piped func() string
+	if d.name == "VLC" { // It starts its file anew at each change of size, so the file is a pipe.
+		cmd.Env, piped = append(os.Environ(), "HOME="+dir), drain(t, out)
 	}
 	if log, err := cmd.CombinedOutput(); err != nil {
-		t.Logf("%s: %v\n%.2000s", d.name, err, log)
+		t.Logf("%s: %v\n%.500s", d.name, err, log)
+	}
+	if piped != nil {
+		const magic = "YUV4MPEG2 "
+		var frames []thumbnail
+		for _, part := range strings.Split(piped(), magic)[1:] {
+			frames = append(frames, decode(t, "-i", mediatest.Write(t, dir, "part.y4m", []byte(magic+part)))...)
+		}
+		// It plays in real time, and shows a frame again while it waits.
+		return slices.CompactFunc(frames, func(a, b thumbnail) bool { return a.distance(b) == 0 })
 	}
 	if info, err := os.Stat(out); err != nil || info.Size() == 0 {
 		return nil
@@ -67,6 +81,26 @@ func (d desktop) play(t *testing.T, url string, from int) []thumbnail {
 		return decode(t, "-f", "rawvideo", "-s", "320x180", "-i", out)
 	}
 	return decode(t, "-i", out)
+}
+
+// drain makes a named pipe, and returns a function that closes it and gives all that was written.
+func drain(t *testing.T, name string) func() string {
+	err := errors.Join(syscall.Mkfifo(name, 0o600), os.Chmod(name, 0o666))
+	held, err1 := os.OpenFile(name, os.O_RDWR, 0)
+	reader, err2 := os.Open(name)
+	if err := errors.Join(err, err1, err2); err != nil {
+		t.Fatal(err)
+	}
+	all := make(chan []byte)
+	go func() {
+		defer reader.Close()
+		data, _ := io.ReadAll(reader)
+		all <- data
+	}()
+	return func() string {
+		_ = held.Close()
+		return string(<-all)
+	}
 }
 
 func streams(t *testing.T) map[string]*stream {

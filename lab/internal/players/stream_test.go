@@ -3,6 +3,7 @@
 package players
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"net/http"
@@ -22,6 +23,7 @@ import (
 	"braid/packager"
 	"braid/proxy"
 	"braid/proxy/multipath"
+	"braid/web"
 )
 
 const seconds = 12
@@ -72,21 +74,27 @@ func (s *stream) serve(t *testing.T) *stream {
 		upstream.Close()
 	})
 	s.url = front.URL + "/manifest.mpd"
+	if manifest := s.manifest(t); bytes.Count(manifest, []byte("<Representation ")) != 2 {
+		t.Fatalf("the stream is not steered:\n%s", manifest)
+	}
 	return s
 }
 
-// unspliced serves what a proxy would that mixed a foreign stream's rungs without splicing them.
-func (s *stream) unspliced(t *testing.T) string {
+func (s *stream) manifest(t *testing.T) []byte {
 	resp, err := http.Get(s.url)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer resp.Body.Close()
 	manifest, _ := io.ReadAll(resp.Body)
-	manifest = regexp.MustCompile(`http://[^"<]*/t/|<BaseURL>[^<]*</BaseURL>`).ReplaceAll(manifest, nil)
+	return manifest
+}
+
+// unspliced serves what a proxy would that mixed a foreign stream's rungs without splicing them.
+func (s *stream) unspliced(t *testing.T) string {
+	manifest := regexp.MustCompile(`http://[^"<]*/t/|<BaseURL>[^<]*</BaseURL>`).ReplaceAll(s.manifest(t), nil)
 	manifest = []byte(strings.ReplaceAll(string(manifest), "avc3", "avc1"))
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Access-Control-Allow-Origin", "*")
+	server := httptest.NewServer(web.OpenCORS(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		track, file, _ := strings.Cut(r.URL.Path[1:], "/")
 		id := map[string]int{"0": 1, "1": 2}[track]
 		name := fmt.Sprintf("init-stream%d.m4s", id)
@@ -98,13 +106,13 @@ func (s *stream) unspliced(t *testing.T) string {
 		}
 		if data, err := os.ReadFile(filepath.Join(s.dir, name)); file == "" {
 			w.Header().Set("Content-Type", "application/dash+xml")
-			_, _ = w.Write(manifest)
+			http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(manifest))
 		} else if err == nil {
-			_, _ = w.Write(data)
+			http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(data))
 		} else {
 			http.NotFound(w, r)
 		}
-	}))
+	})))
 	t.Cleanup(server.Close)
 	return server.URL + "/manifest.mpd"
 }
@@ -123,7 +131,7 @@ func thumbnails(gray []byte) (frames []thumbnail) {
 
 func decode(t *testing.T, input ...string) []thumbnail {
 	return thumbnails([]byte(mediatest.FFmpeg(t, "-max_error_rate 1", append(input, "-map", "0:v:0", "-fps_mode", "passthrough",
-		"-vf", fmt.Sprintf("scale=%d:%d:flags=area,extractplanes=y", thumbWidth, thumbHeight), "-f", "rawvideo", "-")...)))
+		"-vf", fmt.Sprintf("scale=%d:%d:flags=area,format=yuv420p,extractplanes=y", thumbWidth, thumbHeight), "-f", "rawvideo", "-")...)))
 }
 
 func (a thumbnail) distance(b thumbnail) float64 {
@@ -139,10 +147,10 @@ const tolerance = 4
 
 // problem says how frames fail to be the title from a second on, or is "".
 func (s *stream) problem(frames []thumbnail, from int) string {
-	// A player may start a little off the seek's target, and lose a few frames at the end.
+	// A player may start a little off the seek's target, and VLC quits about a second before the end.
 	slack := s.fps / 2
 	want := (seconds - from) * s.fps
-	if len(frames) < want-slack || len(frames) > want+slack {
+	if len(frames) < want-3*slack || len(frames) > want+slack {
 		return fmt.Sprintf("%d frames, want %d", len(frames), want)
 	}
 	for i, frame := range frames {
