@@ -13,6 +13,7 @@ import (
 	"github.com/go-chi/chi/v5"
 	"github.com/go-chi/chi/v5/middleware"
 
+	"braid/internal/energyplan"
 	"braid/media"
 	"braid/web"
 )
@@ -25,9 +26,10 @@ type Options struct {
 
 // An Origin is an http.Handler for one folder.
 type Origin struct {
-	dir     string
-	handler http.Handler
-	etags   etags
+	dir      string
+	handler  http.Handler
+	etags    etags
+	planning chan struct{}
 }
 
 // New checks that the folder can be opened.
@@ -39,10 +41,11 @@ func New(o Options) (*Origin, error) {
 		}
 		return nil, fmt.Errorf("cannot serve the folder %s: %w", o.Dir, err)
 	}
-	origin := &Origin{dir: o.Dir}
+	origin := &Origin{dir: o.Dir, planning: make(chan struct{}, plansAtOnce)}
 	router := chi.NewRouter()
 	router.Use(middleware.GetHead, web.OpenCORS)
 	router.Get("/_braid/healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	router.Get(energyplan.Route, origin.servePlan)
 	router.Get("/_braid/*", http.NotFound)
 	router.Get("/*", origin.serveFile)
 	origin.handler = router

@@ -39,6 +39,11 @@ type Options struct {
 	Policy string
 	// MaxBuffer is how far to read ahead. It defaults to the policy's own figure.
 	MaxBuffer time.Duration
+	// Budget limits spending. Its Data is a cap for all playbacks together.
+	Budget policy.Budget
+	// Device and Params are as in policy.Options.
+	Device *policy.Device
+	Params map[string]string
 	// Hosts lists names that players may use for the proxy, besides localhost and IP addresses.
 	Hosts []string
 	// Logger defaults to none.
@@ -62,7 +67,35 @@ func (o Options) Validate() error {
 		return fmt.Errorf("a buffer of %v is too short; give at least %v", o.MaxBuffer, leastBuffer)
 	}
 	_, err := upstream.Parse(o.Upstream)
-	return errors.Join(err, checkPolicy(cmp.Or(o.Policy, policy.Default)))
+	if err = errors.Join(err, checkPolicy(cmp.Or(o.Policy, policy.Default))); err != nil {
+		return err
+	}
+	tuning := o.policyOptions(o.Policy)
+	unused, err := tuning.Check(nil)
+	if tuning.Budget.Data = 0; o.Policy == session.Player && (len(o.Params) > 0 || tuning.Budget != policy.Budget{}) {
+		unused = []string{"parameters, or budgets other than an amount of data"}
+	}
+	if err == nil && unused != nil {
+		err = fmt.Errorf("the policy %s cannot honour %s", cmp.Or(o.Policy, policy.Default), strings.Join(unused, " or "))
+	}
+	return err
+}
+
+func (o Options) policyOptions(name string) policy.Options {
+	if name == session.Player {
+		name = ""
+	}
+	return policy.Options{Name: name, MaxBuffer: o.MaxBuffer, Budget: o.Budget, Device: o.Device, Params: o.Params}
+}
+
+// checkLinks reports whether a policy can work with the paths in use.
+func (p *Proxy) checkLinks(name string) error {
+	var links []policy.Link
+	for _, path := range p.Paths() {
+		links = append(links, policy.Link{Metered: path.Metered})
+	}
+	_, err := p.options.policyOptions(name).Check(links)
+	return cmp.Or(checkPolicy(name), err)
 }
 
 // A Proxy serves one upstream to any number of players.
@@ -103,18 +136,22 @@ func New(ctx context.Context, o Options) (*Proxy, error) {
 	if err != nil {
 		return nil, err
 	}
-	options.Paths, options.Logger = paths, p.log
+	options.Paths, options.Logger, options.MeteredLimit = paths, p.log, o.Budget.Data
 	options.Discover = len(o.Paths) == 0 && o.Protocol != multipath.MPTCP && !isLoopback(u.Hostname())
 	if p.transport, err = multipath.New(options); err != nil {
 		return nil, err
 	}
 	p.server.Transport = p.transport
-	if err := p.inspectUpstream(ctx); err != nil {
+	if err = p.checkLinks(o.Policy); err == nil {
+		err = p.inspectUpstream(ctx)
+	}
+	if err != nil {
 		_ = p.transport.Close()
 		return nil, err
 	}
 	p.sessions = session.NewRegistry(session.Options{
-		Links: p.transport.Stats, Policy: policy.Options{MaxBuffer: o.MaxBuffer}, Cache: session.DefaultCache, Logger: p.log,
+		Links: p.transport.Stats, DataLeft: p.transport.MeteredLeft, Policy: o.policyOptions(""),
+		Cache: session.DefaultCache, Logger: p.log,
 	})
 	p.handler = p.routes()
 	return p, nil

@@ -60,7 +60,7 @@ func (p *Proxy) serveRoot(w http.ResponseWriter, r *http.Request) {
 		}
 		return m != nil
 	})
-	if err := checkPolicy(rel.policy); err != nil {
+	if err := p.checkLinks(rel.policy); err != nil {
 		http.Error(w, "braid: "+err.Error(), http.StatusBadRequest)
 		return
 	}

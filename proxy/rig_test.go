@@ -51,7 +51,7 @@ func TestMain(m *testing.M) {
 	}))
 }
 
-// A rig is a proxy with two links to one server that answers for every host, on a virtual clock.
+// A rig is a proxy with two links, the second metered, to one server that answers for every host, on a virtual clock.
 type rig struct {
 	*testing.T
 	proxy  *proxy.Proxy
@@ -74,7 +74,7 @@ func run(t *testing.T, o proxy.Options, rate media.Bitrate, h http.Handler, test
 		}))
 		for i := range 2 {
 			r.links = append(r.links, shape.NewLink(rate, 30*ms))
-			o.Paths = append(o.Paths, multipath.Path{Name: fmt.Sprint(i), Dial: r.links[i].Dialer(network.Dial)})
+			o.Paths = append(o.Paths, multipath.Path{Name: fmt.Sprint(i), Metered: i == 1, Dial: r.links[i].Dialer(network.Dial)})
 		}
 		if o.Upstream == "" {
 			o.Upstream = "http://origin.test/"

@@ -13,8 +13,10 @@ import (
 type status struct {
 	Upstream string `json:"upstream"`
 	// Manifest is the path to play, if the upstream is one manifest.
-	Manifest  string           `json:"manifest,omitempty"`
-	Policy    string           `json:"policy"`
+	Manifest string `json:"manifest,omitempty"`
+	Policy   string `json:"policy"`
+	// DataLeft is what remains of the cap on metered bytes, if there is one.
+	DataLeft  *int64           `json:"data_left,omitempty"`
 	Paths     []pathStatus     `json:"paths"`
 	Playbacks []session.Status `json:"playbacks"`
 }
@@ -33,6 +35,9 @@ type pathStatus struct {
 func (p *Proxy) serveStatus(w http.ResponseWriter, _ *http.Request) {
 	out := status{
 		Upstream: upstream.Redact(p.server.URL), Manifest: p.ManifestPath(), Policy: p.options.Policy, Playbacks: []session.Status{},
+	}
+	if p.options.Budget.Data > 0 {
+		out.DataLeft = new(p.transport.MeteredLeft())
 	}
 	for _, s := range p.Paths() {
 		out.Paths = append(out.Paths, pathStatus{

@@ -65,7 +65,7 @@ func withTrustHint(err error) error {
 
 // shellWord quotes s if a shell would split it.
 func shellWord(s string) string {
-	if strings.ContainsAny(s, " \t'&;()$") {
+	if strings.ContainsAny(s, " \t'&;()$*?") {
 		return `"` + s + `"`
 	}
 	return s

@@ -20,6 +20,7 @@ func proxyCommand() *cobra.Command {
 	var (
 		o       proxy.Options
 		links   linkFlags
+		tuning  policyFlags
 		address string
 		headers []string
 	)
@@ -37,6 +38,11 @@ func proxyCommand() *cobra.Command {
 			if o.Header, err = parseHeaders(headers); err != nil {
 				return err
 			}
+			options, err := tuning.options()
+			if err != nil {
+				return err
+			}
+			o.MaxBuffer, o.Budget, o.Device, o.Params = options.MaxBuffer, options.Budget, options.Device, options.Params
 			if err := o.Validate(); err != nil {
 				return err
 			}
@@ -52,10 +58,10 @@ func proxyCommand() *cobra.Command {
 		},
 	}
 	links.register(cmd)
+	tuning.register(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&address, "listen", "127.0.0.1:8080", "`address` for players")
 	flags.StringVar(&o.Policy, "policy", policy.Default, "`name` of the policy: "+strings.Join(proxy.Policies(), ", "))
-	flags.DurationVar(&o.MaxBuffer, "max-buffer", 0, "how far to read ahead (default: the policy's own figure)")
 	flags.StringArrayVar(&headers, "header", nil, "`'Name: value'` to send to the upstream's host")
 	flags.StringArrayVar(&o.Hosts, "allow-host", nil, "`name` that players may use for the proxy, besides localhost and addresses")
 	return cmd

@@ -100,5 +100,5 @@ func (tr *transfer) ruleOut(r *route, source *url.URL, cause error) {
 }
 
 func (tr *transfer) everyPath(test func(*attempts) bool) bool {
-	return !slices.ContainsFunc(tr.t.routes, func(r *route) bool { return !r.state.Disabled && !test(tr.attemptsOn(r)) })
+	return !slices.ContainsFunc(tr.t.routes, func(r *route) bool { return !r.state.Disabled && !r.exhausted && !test(tr.attemptsOn(r)) })
 }

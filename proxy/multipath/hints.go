@@ -12,7 +12,9 @@ type Hints struct {
 	Size int64
 	// Due orders requests, earliest first. It defaults to the time of the request.
 	Due time.Time
-	// Shares is the opening split, by path name. A path with no share is used only if the others fail.
+	// Needed, if set, makes the request due as soon as it is done.
+	Needed context.Context
+	// Shares is the opening split, by path name. A path with no share is used only if the others fail when the request is due.
 	Shares map[string]float64
 	// Mirrors are other URLs of the same object. They get no credentials.
 	Mirrors []*url.URL

@@ -169,6 +169,10 @@ func (tr *transfer) describeWhole(resp *http.Response, total int64) {
 
 // handOver gives the caller the response as it is.
 func (tr *transfer) handOver(p *piece, resp *http.Response) step {
+	if !tr.t.affordWhole(p, resp) {
+		tr.ruleOut(p.route, p.source, errBudget)
+		return step{}
+	}
 	handed := *resp
 	handed.Body = newStream(p, resp)
 	tr.resp = &handed

@@ -32,6 +32,8 @@ type piece struct {
 	// from is the position of buffer's first byte. It lies before Start if the piece has a seam.
 	from   int64
 	buffer []byte
+	// paid is the bytes that were charged in advance to the data budget.
+	paid int64
 	// holders counts the goroutine that fills buffer and the job that reads it.
 	holders int
 }
@@ -39,7 +41,7 @@ type piece struct {
 func (tr *transfer) startPiece(r *sched.Range, now time.Time) {
 	t := tr.t
 	p := &piece{Range: r, tr: tr, route: t.routeOf(r.Path), from: r.Start, holders: 2}
-	r.Owner, p.client = p, p.route.client
+	r.Owner, p.client, p.paid = p, p.route.client, r.Len()
 	a := tr.attemptsOn(p.route)
 	if r.Probe {
 		p.client, p.ownsClient = t.newClient(p.route), true
@@ -167,6 +169,9 @@ func (p *piece) ended(answered bool, err error) {
 	if _, refused := errors.AsType[link.Refusal](err); err != nil && !cancelled && !answered && !refused {
 		p.route.trouble = err
 		p.Fail(now)
+	}
+	if answered && err == nil && !cancelled && !p.route.exhausted {
+		tr.t.charge(p.route, p.Len()-p.paid) // a refund, if the object was shorter than guessed
 	}
 	p.Finish(now)
 	tr.inFlight--

@@ -23,6 +23,8 @@ type route struct {
 	// trouble is the latest error, until the path answers again.
 	trouble  error
 	loggedUp bool
+	// exhausted is set on a metered path once Options.MeteredLimit is spent.
+	exhausted bool
 }
 
 // Stats describe one path.
@@ -99,6 +101,9 @@ func (r *route) rank() time.Duration {
 	if !r.state.Up() {
 		rank += time.Hour
 	}
+	if r.exhausted {
+		rank += time.Hour
+	}
 	return rank
 }
 
@@ -107,6 +112,8 @@ func (r *route) why() string {
 	switch {
 	case r.state.Up():
 		return ""
+	case r.exhausted:
+		return "the data budget is spent"
 	case r.state.Disabled:
 		return "the interface is down or has lost its address"
 	case r.trouble != nil:

@@ -46,6 +46,8 @@ type leg struct {
 	piece   *piece
 	body    io.ReadCloser
 	silence time.Duration
+	// unpaid is set if the data budget has to be charged as the bytes come.
+	unpaid  bool
 	unwatch func() bool
 	once    sync.Once
 }
@@ -53,7 +55,7 @@ type leg struct {
 func newStream(p *piece, resp *http.Response) *stream {
 	l := &leg{piece: p, body: resp.Body, silence: streamSilence + 4*p.Path.Latency()}
 	if resp.ContentLength < 0 {
-		l.silence = openStreamSilence
+		l.silence, l.unpaid = openStreamSilence, true
 	}
 	l.unwatch = context.AfterFunc(p.tr.req.Context(), p.cancel)
 	return &stream{t: p.tr.t, leg: l}
@@ -149,6 +151,9 @@ func (l *leg) Read(out []byte) (int, error) {
 	}
 	p.tr.t.mu.Lock()
 	p.route.bytes += int64(n)
+	if l.unpaid && !p.tr.t.charge(p.route, int64(n)) {
+		p.cancel()
+	}
 	p.tr.t.mu.Unlock()
 	if arrived := p.tr.hints.Arrived; arrived != nil && n > 0 {
 		arrived(p.route.Name, int64(n))

@@ -72,6 +72,15 @@ func (t *Transport) open(req *http.Request, whole bool) (*http.Response, error) 
 		tr.finish(context.Cause(req.Context()))
 		t.plan()
 	})
+	if tr.hints.Needed != nil {
+		unwatch, unhurry := tr.unwatch, context.AfterFunc(tr.hints.Needed, func() {
+			t.mu.Lock()
+			defer t.mu.Unlock()
+			t.scheduler.Hurry(tr.job, time.Now())
+			t.plan()
+		})
+		tr.unwatch = func() bool { unhurry(); return unwatch() }
+	}
 	t.transfers[tr] = true
 	t.scheduler.Add(tr.job)
 	t.plan()
@@ -127,9 +136,11 @@ func (tr *transfer) releaseSpent() {
 }
 
 // checkProgress fails a transfer that has gone without a byte for too long.
-// Waiting for a working path to get through more urgent work does not count.
+// Waiting for a working path to get through more urgent work does not count,
+// and nor does keeping one in reserve until the transfer is due.
 func (tr *transfer) checkProgress(now time.Time) {
-	queued := !tr.troubled() && slices.ContainsFunc(tr.t.routes, func(r *route) bool { return r.state.Up() })
+	reserved := tr.job.Shares != nil && len(tr.job.Shares) < len(tr.t.routes) && now.Before(tr.job.Due)
+	queued := (reserved || !tr.troubled()) && slices.ContainsFunc(tr.t.routes, func(r *route) bool { return r.state.Up() })
 	if !tr.job.Waiting() || queued {
 		tr.advanced = now
 	}

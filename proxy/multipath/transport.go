@@ -50,6 +50,8 @@ type Options struct {
 	Upstream *url.URL
 	// Allow, if set, can refuse an address that a host resolves to.
 	Allow func(host string, addr netip.Addr) error
+	// MeteredLimit, if positive, caps the bytes of all metered paths together, overheads included.
+	MeteredLimit int64
 	// Patience is how long a transfer may fail to advance. It defaults to 30 s.
 	Patience time.Duration
 	// Logger is told when paths go down and come back. It defaults to none.
@@ -71,8 +73,10 @@ type Transport struct {
 	routes    []*route
 	transfers map[*transfer]bool
 	servers   servers
-	timer     *time.Timer
-	ticking   bool
+	// spent is what has been charged to MeteredLimit.
+	spent   int64
+	timer   *time.Timer
+	ticking bool
 }
 
 // New checks the paths against the machine's interfaces. It makes no connection.
@@ -174,10 +178,17 @@ func (t *Transport) plan() {
 	now := time.Now()
 	plan := t.scheduler.Plan(now)
 	for _, r := range plan.Start {
-		r.Job.Owner.(*transfer).startPiece(r, now)
+		if tr := r.Job.Owner.(*transfer); t.afford(r) {
+			tr.startPiece(r, now)
+		} else {
+			tr.job.Discard(r)
+			r.Finish(now)
+		}
 	}
 	for _, r := range plan.Cancel {
-		r.Owner.(*piece).cancel()
+		if p, started := r.Owner.(*piece); started {
+			p.cancel()
+		}
 	}
 	for _, r := range t.routes {
 		r.logChange(t.options.Logger)

@@ -34,7 +34,7 @@ func (t *Transport) interfacesChanged(before, after []link.Interface) {
 		return
 	}
 	for _, r := range t.routes {
-		if r.Interface == "" || r.Dial != nil {
+		if r.Interface == "" || r.Dial != nil || r.exhausted {
 			continue
 		}
 		was, is := named(before, r.Interface), named(after, r.Interface)

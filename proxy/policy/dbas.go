@@ -8,62 +8,60 @@ import (
 	"braid/media"
 )
 
-// The parameters of Hwang, Park and Chung, "Dynamic Block-Based HTTP Adaptive
-// Streaming Scheme in Multiple Wireless Networks", 2020. Equation numbers are theirs.
-const (
-	dbasMaxBuffer = 60 * time.Second
-	dbasMaxLength = 4
-	// dbasAbrupt is the change in the buffer, as a part of its maximum, that counts as a change in the network.
-	dbasAbrupt = 0.15
-)
-
+// dbas is Hwang, Park and Chung, "Dynamic Block-Based HTTP Adaptive Streaming
+// Scheme in Multiple Wireless Networks", 2020. Equation numbers are theirs.
 type dbas struct {
 	title                            Title
 	maxBuffer, bufferLow, bufferHigh time.Duration
+	maxLength                        int
+	// abrupt is the change in the buffer, as a part of its maximum, that counts as a change in the network.
+	abrupt float64
 
 	// Of the previous block:
-	length, rung int
-	bandwidth    media.Bitrate   // ABW, eq. 3
-	throughput   []media.Bitrate // Th, eq. 4
-	buffer       time.Duration   // B
-	variation    float64         // β, eq. 6
+	length     int
+	bandwidth  media.Bitrate // ABW, eq. 3
+	throughput linkRates     // Th, eq. 4
+	buffer     time.Duration // B
+	variation  float64       // β, eq. 6
 }
 
-// newDBAS keeps the thresholds at the paper's thirds of the buffer, whatever its size.
-func newDBAS(title Title, o Options) algorithm {
-	return &dbas{title: title, maxBuffer: o.MaxBuffer, bufferLow: o.MaxBuffer / 3, bufferHigh: 2 * o.MaxBuffer / 3, length: 1}
+func newDBAS(s *setup) algorithm {
+	return &dbas{
+		title: s.title, maxBuffer: s.maxBuffer, length: 1,
+		bufferLow: s.span("dbas.low", s.part(1./3)), bufferHigh: s.span("dbas.high", s.part(2./3)),
+		maxLength: s.count("dbas.length", 4, 1, 100), abrupt: s.number("dbas.beta", 0.15, 0, 1),
+	}
 }
 
 func (d *dbas) learn(o Outcome) {
 	d.bandwidth = cmp.Or(o.rate(), d.bandwidth)
-	for i, link := range o.Links {
-		if i == len(d.throughput) {
-			d.throughput = append(d.throughput, 0)
-		}
-		d.throughput[i] = cmp.Or(link.rate(), d.throughput[i])
-	}
+	d.throughput.learn(o)
 	d.variation = float64(o.Buffer-d.buffer) / float64(d.maxBuffer)
 	d.buffer = o.Buffer
 }
 
 func (d *dbas) decide(s State) Block {
 	d.length = min(d.nextLength(s.Buffer), d.title.Segments-s.Next)
-	bandwidth := d.bandwidth
-	if bandwidth == 0 && s.Buffer > 0 { // A later period need not start from nothing.
-		for _, link := range s.Links {
-			if link.Up {
-				bandwidth += link.Rate
-			}
+	block := Block{Count: d.length, Shares: split(s.Links, d.throughput, anyLink), Reason: unmeasured} // eq. 1 and 2
+	if bandwidth := cmp.Or(d.bandwidth, inherited(s)); bandwidth > 0 {
+		// Q′ of eq. 8 and 9 is the highest rung whose real sizes fit.
+		fitting := d.title.highest(func(rung int) bool { return d.title.rateOver(s.Next, d.length, rung) <= bandwidth })
+		block.Rung, block.Reason = d.regulate(fitting, s)
+		block.Reason = fmt.Sprintf("%v measured, %s", bandwidth, block.Reason)
+	}
+	return block
+}
+
+const unmeasured = "nothing measured yet: the lowest rung"
+
+// inherited is the transport's estimate if a buffer exists already, so that a later period need not start from nothing.
+func inherited(s State) (total media.Bitrate) {
+	for _, link := range s.Links {
+		if link.Up && s.Buffer > 0 {
+			total += link.Rate
 		}
 	}
-	var why string
-	d.rung, why = d.regulate(d.fittingRung(s.Next, bandwidth), s.Buffer)
-	if bandwidth == 0 {
-		d.rung, why = 0, "nothing measured yet: the lowest rung"
-	} else {
-		why = fmt.Sprintf("%v measured, %s", bandwidth, why)
-	}
-	return Block{Count: d.length, Rung: d.rung, Shares: d.split(s.Links), Reason: why}
+	return total
 }
 
 // nextLength is eq. 5 and 7: single segments at either end of the buffer, and
@@ -73,56 +71,20 @@ func (d *dbas) nextLength(buffer time.Duration) int {
 	case buffer < d.bufferLow || buffer > d.bufferHigh:
 		return 1
 	case d.variation >= 0:
-		return min(d.length+1, dbasMaxLength)
+		return min(d.length+1, d.maxLength)
 	}
 	return (d.length + 1) / 2
 }
 
-// fittingRung is Q′ of eq. 8 and 9: the highest rung whose real sizes fit the bandwidth.
-func (d *dbas) fittingRung(first int, bandwidth media.Bitrate) int {
-	rung := len(d.title.Rates) - 1
-	for rung > 0 && d.title.rateOver(first, d.length, rung) > bandwidth {
-		rung--
-	}
-	return rung
-}
-
 // regulate is the second decision, of Figure 7.
-func (d *dbas) regulate(fitting int, buffer time.Duration) (rung int, why string) {
+func (d *dbas) regulate(fitting int, s State) (rung int, why string) {
 	switch {
-	case buffer > d.bufferHigh:
-		return min(fitting+1, len(d.title.Rates)-1), "buffer high: one rung over what fits"
-	case buffer < d.bufferLow:
+	case s.Buffer > d.bufferHigh:
+		return min(fitting+1, d.title.top()), "buffer high: one rung over what fits"
+	case s.Buffer < d.bufferLow:
 		return max(fitting-1, 0), "buffer low: one rung under what fits"
-	case d.variation > dbasAbrupt || d.variation < -dbasAbrupt:
+	case d.variation > d.abrupt || d.variation < -d.abrupt || s.previous == undecided:
 		return fitting, "buffer moving fast: the rung that fits"
 	}
-	return d.rung, "buffer steady: the same rung"
-}
-
-// split is eq. 1 and 2 for any number of links. One that has not been measured is taken to be average.
-func (d *dbas) split(links []Link) []float64 {
-	shares := make([]float64, len(links))
-	var total, measured float64
-	for i, link := range links {
-		if i < len(d.throughput) {
-			link.Rate = cmp.Or(d.throughput[i], link.Rate)
-		}
-		if link.Up && link.Rate > 0 {
-			shares[i] = float64(link.Rate)
-			total, measured = total+shares[i], measured+1
-		}
-	}
-	average := max(total, 1) / max(measured, 1)
-	for i, link := range links {
-		if shares[i] == 0 {
-			// A link that is down keeps a token share, so that it is used as soon as it is back.
-			shares[i] = map[bool]float64{true: average, false: average * 1e-9}[link.Up]
-			total += shares[i]
-		}
-	}
-	for i := range shares {
-		shares[i] /= total
-	}
-	return shares
+	return s.previous, "buffer steady: the same rung"
 }

@@ -1,14 +1,12 @@
 // Package policy decides what to fetch next: which segments, at which rung, over which links.
 //
 // It has no clock, sockets or goroutines. Time and measurements are arguments,
-// so the same decisions can be replayed anywhere.
+// so the proxy and the simulator run the same code.
 package policy
 
 import (
-	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"braid/media"
@@ -17,64 +15,115 @@ import (
 // Default is the policy to use when the user names none.
 const Default = "dbas"
 
-// algorithms holds every policy by name.
-var algorithms = map[string]func(Title, Options) algorithm{
-	"dbas": newDBAS,
+// A method is one line of the table of policies.
+type method struct {
+	start func(*setup) algorithm
+	// buffer is its own figure for how far to fetch ahead.
+	buffer time.Duration
 }
+
+const usualBuffer = 100 * time.Second
+
+// methods is filled in init because mDASH looks up the policy that it wraps.
+var methods map[string]method
+
+func init() {
+	methods = map[string]method{
+		"auto":       {newAuto, usualBuffer},
+		"dbas":       {newDBAS, 60 * time.Second},
+		"qavs":       {newQAVS, 60 * time.Second},
+		"ctra":       {newCTRA, 60 * time.Second},
+		"lqe":        {newLQE, usualBuffer},
+		"bsa-dp":     {newBSA(true), usualBuffer},
+		"bsa-h":      {newBSA(false), usualBuffer},
+		"request":    {newRequest(plainQueues), usualBuffer},
+		"request-q":  {newRequest(signedQueues), usualBuffer},
+		"request-qv": {newRequest(adaptiveV), usualBuffer},
+		"mdash":      {newMDASH, 300 * time.Second},
+		"bba":        {newBBA, usualBuffer},
+		"bola":       {newBOLA, usualBuffer},
+		"robustmpc":  {newRobustMPC, usualBuffer},
+	}
+}
+
+// Names lists the policies.
+func Names() []string { return slices.Sorted(maps.Keys(methods)) }
 
 // An algorithm is one published or original method.
 type algorithm interface {
-	// decide returns the next block. Its First is filled in by the caller.
+	// decide returns the next block. Its First is filled in by the caller, and so are its Shares if nil.
 	decide(State) Block
 	// learn is told how a block went.
 	learn(Outcome)
 }
 
+// A reviewer is an algorithm that can give up on a block in flight.
+type reviewer interface {
+	// review returns whether to, and the rung to fetch the segment at instead, or undecided.
+	review(State, Progress) (rung int, abandon bool)
+}
+
+const undecided = -1
+
 // A Title is the video being played.
 type Title struct {
 	// Rates holds the nominal rate of each rung, lowest first.
-	Rates    []media.Bitrate
+	Rates []media.Bitrate
+	// Segments is their number, or Endless.
 	Segments int
-	// Segment describes one segment of one rung.
+	// Segment describes one segment of one rung. Its answers may improve over time.
 	Segment func(index, rung int) Segment
 }
+
+// Endless is the length of a live title.
+const Endless = 1<<31 - 1
 
 // A Segment is what is known of one before it is fetched.
 type Segment struct {
 	Size     int64
 	Duration time.Duration
-}
-
-// Options choose and tune a policy.
-type Options struct {
-	// Name defaults to Default.
-	Name string
-	// MaxBuffer is how far ahead to fetch. It defaults to the policy's own figure.
-	MaxBuffer time.Duration
+	// SSIM is zero without a sidecar.
+	SSIM float64
 }
 
 // A Link is the state of one path.
 type Link struct {
-	Up bool
+	// A metered link is taken to be cellular, and any other to be Wi-Fi.
+	Metered bool
+	Up      bool
 	// Rate is the transport's estimate, or zero.
 	Rate media.Bitrate
 }
 
 // State is the playback at the moment of a decision.
 type State struct {
-	// Next is the index of the first segment that has not been asked for.
+	// Now counts from the start of the playback.
+	Now time.Duration
+	// Next is the index of the first segment that is not in the buffer.
 	Next int
 	// Buffer is the media before it that has not been played.
 	Buffer time.Duration
 	// Links keep their positions from one call to the next; more may be added.
 	Links []Link
+	// Demanded says that the player is waiting for Next, so there is no waiting.
+	Demanded bool
+	// DataLeft is what remains of Budget.Data, and Joules what the radios have used for this playback.
+	DataLeft int64
+	Joules   float64
+
+	// previous is the rung of the latest block, or undecided.
+	previous int
 }
 
-// A Block is a run of segments to fetch at one rung.
+// A Block is a run of segments to fetch at one rung, or a pause.
 type Block struct {
 	First, Count, Rung int
-	// Shares is each link's part of the bytes, and adds up to one.
+	// Wait is how long to pause if Count is zero.
+	Wait time.Duration
+	// Shares is each link's part of the bytes, and adds up to one. A link with none is kept in reserve.
 	Shares []float64
+	// Links, if not nil, overrides Shares with the one link that fetches each segment.
+	Links []int
 	// Reason says why in a few words.
 	Reason string
 }
@@ -95,53 +144,12 @@ type Outcome struct {
 	Buffer time.Duration
 }
 
-// Names lists the policies.
-func Names() []string { return slices.Sorted(maps.Keys(algorithms)) }
+// Progress describes the first unfinished segment of the block in flight.
+type Progress struct {
+	Rung           int
+	Size, Received int64
 
-// A Playback runs one policy over one title. It is not safe for concurrent use.
-type Playback struct {
-	title     Title
-	maxBuffer time.Duration
-	algorithm algorithm
-}
-
-// NewPlayback starts a policy with no history.
-func NewPlayback(title Title, o Options) (*Playback, error) {
-	if o.Name == "" {
-		o.Name = Default
-	}
-	if o.MaxBuffer <= 0 {
-		o.MaxBuffer = dbasMaxBuffer
-	}
-	start, ok := algorithms[o.Name]
-	if !ok {
-		return nil, fmt.Errorf("unknown policy %q; choose from %s", o.Name, strings.Join(Names(), ", "))
-	}
-	if len(title.Rates) == 0 || title.Segments <= 0 {
-		return nil, fmt.Errorf("the title has no rungs or no segments")
-	}
-	return &Playback{title: title, maxBuffer: o.MaxBuffer, algorithm: start(title, o)}, nil
-}
-
-// MaxBuffer is the buffer beyond which nothing is to be fetched ahead.
-func (p *Playback) MaxBuffer() time.Duration { return p.maxBuffer }
-
-// Decide returns the block that starts at s.Next, which has to be a segment of the title.
-func (p *Playback) Decide(s State) Block {
-	block := p.algorithm.decide(s)
-	block.First = s.Next
-	return block
-}
-
-// Learn reports how the latest block was delivered.
-func (p *Playback) Learn(o Outcome) { p.algorithm.learn(o) }
-
-// rateOver is the true rate of count segments of a rung.
-func (t Title) rateOver(first, count, rung int) media.Bitrate {
-	var total Delivery
-	for i := first; i < first+count; i++ {
-		s := t.Segment(i, rung)
-		total.Bytes, total.Elapsed = total.Bytes+s.Size, total.Elapsed+s.Duration
-	}
-	return total.rate()
+	// rate is that of the last second or so, and elapsed how long the segment has been watched.
+	rate    media.Bitrate
+	elapsed time.Duration
 }

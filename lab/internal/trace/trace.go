@@ -18,6 +18,9 @@ type Step struct {
 
 // A Trace is a series of steps that starts again when it ends.
 type Trace struct {
+	// RTT is the mean that its file gives, or zero.
+	RTT time.Duration
+
 	steps []Step
 	// starts and bits hold the time and the bits carried before each step, and after the last.
 	starts []time.Duration
@@ -65,4 +68,39 @@ func (t *Trace) Finish(start time.Duration, bytes int64) time.Duration {
 	i := sort.Search(n, func(i int) bool { return t.bits[i+1] >= target })
 	into := time.Duration(math.Round((target - t.bits[i]) / float64(t.steps[i].Rate) * float64(time.Second)))
 	return max(time.Duration(laps)*t.starts[n]+t.starts[i]+into, start)
+}
+
+// At returns the rate at a time, and when it next changes.
+func (t *Trace) At(at time.Duration) (rate media.Bitrate, until time.Duration) {
+	n := len(t.steps)
+	into := at % t.starts[n]
+	i := sort.Search(n, func(i int) bool { return t.starts[i+1] > into })
+	return t.steps[i].Rate, at - into + t.starts[i+1]
+}
+
+// Scaled returns the trace with every rate multiplied.
+func (t *Trace) Scaled(factor float64) (*Trace, error) {
+	steps := make([]Step, len(t.steps))
+	for i, s := range t.steps {
+		steps[i] = Step{s.Duration, media.Bitrate(min(float64(s.Rate)*factor, maxRate))}
+	}
+	scaled, err := New(steps...)
+	if err == nil {
+		scaled.RTT = t.RTT
+	}
+	return scaled, err
+}
+
+// Sum returns the traces' rates added up, over a length of time.
+func Sum(length time.Duration, traces ...*Trace) (*Trace, error) {
+	var steps []Step
+	for at := time.Duration(0); at < length; {
+		step := Step{Duration: length - at}
+		for _, t := range traces {
+			rate, until := t.At(at)
+			step = Step{min(step.Duration, until-at), step.Rate + rate}
+		}
+		steps, at = append(steps, step), at+step.Duration
+	}
+	return New(steps...)
 }

@@ -11,60 +11,110 @@ import (
 
 // A block is one decision of the policy being carried out.
 type block struct {
-	track *track
-	// end is where its media ends.
-	end time.Duration
+	track    *track
+	segments []*segment
 	// size is its expected bytes, and arrived how many have come.
 	size, arrived int64
 	// lead is what the paths deliver in the time that it takes them to start on new requests.
 	lead    int64
 	pending int
+	// reviewed is when the policy last had the chance to abandon it.
+	reviewed time.Time
 }
 
-// startBlock asks the policy what to fetch from key on, and starts it.
-func (t *track) startBlock(key int64, now time.Time, demanded bool) {
+// state describes the playback to the policy, with key as the next segment.
+func (t *track) state(key int64, stats []multipath.Stats, now time.Time) policy.State {
 	s := t.session
-	stats := s.registry.options.Links()
 	start, _ := t.times(key)
-	position := s.playhead.At(now)
-	b := &block{track: t}
-	state := policy.State{Next: int(key), Buffer: max(start-position, 0)}
+	state := policy.State{
+		Now: now.Sub(s.began), Next: int(key), Buffer: max(start-s.playhead.At(now), 0),
+		DataLeft: s.registry.options.DataLeft(), Joules: s.ledger.Joules(now.Sub(s.began)),
+	}
 	if t.live {
 		state.Next = t.requests
 	}
 	for _, link := range stats {
-		rate := media.Bitrate(link.BitsPerSecond)
-		state.Links = append(state.Links, policy.Link{Up: link.Up, Rate: rate})
-		b.lead += rate.Bytes(2*link.RTT + 30*time.Millisecond)
+		state.Links = append(state.Links, policy.Link{Metered: link.Metered, Up: link.Up, Rate: media.Bitrate(link.BitsPerSecond)})
 	}
-	t.decision = t.playback.Decide(state)
-	if t.leads {
-		s.log.Debug("block", "segment", key+1, "count", t.decision.Count, "rung", t.decision.Rung,
-			"buffer", state.Buffer.Round(time.Second/10), "reason", t.decision.Reason)
+	return state
+}
+
+// decide asks the policy. Sound beside video has no choice of rung, and goes over the links that the video uses.
+func (t *track) decide(state policy.State) policy.Block {
+	if !t.leads {
+		decision := policy.Block{Count: 1}
+		if leader := t.session.leader; leader != nil {
+			decision.Shares = leader.shares
+		}
+		return decision
 	}
-	hints := multipath.Hints{Patient: true, Shares: map[string]float64{}}
-	for i, share := range t.decision.Shares {
-		hints.Shares[stats[i].Name] = share
+	decision := t.playback.Decide(state)
+	for _, note := range t.playback.Notes() {
+		t.session.log.Info(note)
+	}
+	if decision.Count > 0 {
+		t.session.log.Debug("block", "segment", state.Next+1, "count", decision.Count, "rung", decision.Rung,
+			"buffer", state.Buffer.Round(time.Second/10), "reason", decision.Reason)
+		t.decision, t.shares = decision, decision.Shares
+	}
+	if n := len(decision.Links); n > 0 {
+		t.shares = only(decision.Links[n-1], len(state.Links))
+	}
+	t.decision.Reason = decision.Reason
+	return decision
+}
+
+func only(link, of int) []float64 {
+	shares := make([]float64, of)
+	shares[link] = 1
+	return shares
+}
+
+// startBlock asks the policy what to fetch from key on, and starts it or rests.
+func (t *track) startBlock(key int64, now time.Time, demanded bool) {
+	s := t.session
+	stats := s.registry.options.Links()
+	state := t.state(key, stats, now)
+	state.Demanded = demanded
+	decision := t.decide(state)
+	if decision.Count == 0 {
+		t.restUntil = now.Add(decision.Wait)
+		return
+	}
+	b := &block{track: t, reviewed: now}
+	for i, link := range stats {
+		if i >= len(decision.Shares) || decision.Shares[i] > 0 {
+			b.lead += media.Bitrate(link.BitsPerSecond).Bytes(2*link.RTT + 30*time.Millisecond)
+		}
 	}
 	t.meter.begin(stats, now)
-	for i := range t.decision.Count {
-		k, rung := key+int64(i), t.decision.Rung
+	position := s.playhead.At(now)
+	for i := range decision.Count {
+		k, rung, shares := key+int64(i), decision.Rung, decision.Shares
 		if i > 0 && (!t.active || t.segments[k] != nil) {
 			break
 		}
 		if pinned, ok := t.pinned[k]; ok {
 			rung = int(pinned)
 		}
+		if decision.Links != nil {
+			shares = only(decision.Links[i], len(stats))
+		}
 		g := &segment{Segment: t.locate(k, rung), block: b, key: k, rung: rung}
-		hints.Size, hints.SHA256, hints.Due = t.describe(state.Next+i, rung).Size, g.SHA256, now.Add(g.Start-position)
+		hints := multipath.Hints{
+			Size: t.describe(state.Next+i, rung).Size, SHA256: g.SHA256, Due: now.Add(g.Start - position),
+			Patient: true, Shares: map[string]float64{},
+		}
+		for link, share := range shares {
+			hints.Shares[stats[link].Name] = share
+		}
 		if demanded && i == 0 {
 			hints.Due = now
 		} else if !hints.Due.After(t.lastDue) { // The playhead's estimate can leap, but segments keep their order.
 			hints.Due = t.lastDue.Add(time.Millisecond)
 		}
-		t.lastDue = hints.Due
+		t.lastDue, b.segments = hints.Due, append(b.segments, g)
 		g.start(hints)
-		b.end = g.Start + g.Duration
 	}
 	t.current = b
 }
@@ -72,16 +122,45 @@ func (t *track) startBlock(key int64, now time.Time, demanded bool) {
 // progress lets the next block be chosen shortly before this one is through,
 // so that the paths never wait a round trip between the two.
 func (b *block) progress(now time.Time) {
-	t := b.track
-	if t.current != b || b.pending > 0 && b.arrived < max(b.size/2, b.size-b.lead) {
-		return
+	if b.track.current == b && (b.pending == 0 || b.arrived >= max(b.size/2, b.size-b.lead)) {
+		last := b.segments[len(b.segments)-1]
+		b.report(last.Start+last.Duration, now)
+		b.track.session.advance()
 	}
+}
+
+// report tells the policy how the block went. Its media reaches to end.
+func (b *block) report(end time.Duration, now time.Time) {
+	t := b.track
 	t.current = nil
-	if outcome := t.meter.take(now); outcome.Bytes > 0 {
-		outcome.Buffer = max(b.end-t.session.playhead.At(now), 0)
+	if outcome := t.meter.take(now); t.leads && (outcome.Bytes > 0 || outcome.Elapsed > time.Second) {
+		outcome.Buffer = max(end-t.session.playhead.At(now), 0)
 		t.playback.Learn(outcome)
 	}
-	t.session.advance()
+}
+
+// review lets the policy abandon what is unfinished of the block. A segment
+// that the player has asked for stays, because its first bytes may be gone.
+func (b *block) review(now time.Time) {
+	t := b.track
+	at := slices.IndexFunc(b.segments, func(g *segment) bool { return !g.done })
+	if at < 0 || now.Sub(b.reviewed) < policy.ReviewEvery {
+		return
+	}
+	b.reviewed = now
+	g := b.segments[at]
+	if _, pinned := t.pinned[g.key]; pinned || slices.ContainsFunc(b.segments[at:], func(g *segment) bool { return g.readers > 0 }) {
+		return
+	}
+	if !t.playback.Review(t.state(g.key, t.session.registry.options.Links(), now), policy.Progress{Rung: g.rung, Size: g.expected, Received: g.arrived}) {
+		return
+	}
+	for _, g := range b.segments[at:] {
+		if t.segments[g.key] == g && !g.done {
+			g.drop()
+		}
+	}
+	b.report(g.Start, now)
 }
 
 // A meter measures a track's deliveries from one decision to the next. Blocks

@@ -55,6 +55,7 @@ func (s *Session) OpenSegment(ctx context.Context, trackName, file string, repor
 	}
 	g := t.request(key, report, time.Now())
 	g.readers++
+	g.need()
 	s.advance()
 	return &Reader{ctx: ctx, segment: g, unwatch: context.AfterFunc(ctx, func() {
 		s.mu.Lock()

@@ -43,6 +43,8 @@ var ErrFull = fmt.Errorf("over the limit of %d playbacks at once", MaxSessions)
 type Options struct {
 	// Links describes the paths.
 	Links func() []multipath.Stats
+	// DataLeft is what remains of the cap on metered data.
+	DataLeft func() int64
 	// Policy holds the options for all policies; each session supplies the name.
 	Policy policy.Options
 	Cache  int64

@@ -21,10 +21,13 @@ var errTooLarge = fmt.Errorf("the segment is over the limit of %d MiB; play it w
 // A segment is one rung's bytes for one URL of a track, in the form that the player gets.
 type segment struct {
 	media.Segment
-	block  *block
-	key    int64
-	rung   int
-	cancel context.CancelFunc
+	block *block
+	key   int64
+	rung  int
+	// cancel stops the fetch, and need makes it urgent.
+	cancel, need context.CancelFunc
+	// expected and arrived count the bytes as the server has them.
+	expected, arrived int64
 
 	// grown is signalled when data, done or err change.
 	grown sync.Cond
@@ -47,14 +50,16 @@ func (g *segment) start(hints multipath.Hints) {
 	g.grown.L, g.length = &s.mu, -1
 	t.segments[g.key] = g
 	g.charge(hints.Size)
-	b.size += hints.Size
+	b.size, g.expected = b.size+hints.Size, hints.Size
+	hints.Needed, g.need = context.WithCancel(context.Background())
 	b.pending++
 	t.meter.fetching++
 	hints.Arrived = func(path string, n int64) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		now := time.Now()
-		b.arrived += n
+		b.arrived, g.arrived = b.arrived+n, g.arrived+n
+		s.account(path, n, now)
 		t.meter.add(path, n, now)
 		b.progress(now)
 	}
@@ -85,7 +90,7 @@ func (g *segment) fetch(ctx context.Context, ladder *media.Ladder, hints multipa
 		const spliceRoom = 4 << 10
 		data := make([]byte, 0, size+spliceRoom)
 		s.mu.Lock()
-		g.block.size += size - hints.Size
+		g.block.size, g.expected = g.block.size+size-g.expected, size
 		g.noteSize(size)
 		if g.data = data; ladder.Verbatim() {
 			g.length = size

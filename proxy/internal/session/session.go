@@ -10,6 +10,7 @@ import (
 	"braid/media"
 	"braid/proxy/internal/playhead"
 	"braid/proxy/internal/upstream"
+	"braid/proxy/policy"
 )
 
 // A Session is one playback.
@@ -42,7 +43,9 @@ type Session struct {
 	leader   *track
 	lastSeen time.Time
 	played   bool
-	timer    *time.Timer
+	energy
+	plans
+	timer *time.Timer
 }
 
 func newSession(r *Registry, id, key, policyName string, client *upstream.Client) *Session {
@@ -51,6 +54,7 @@ func newSession(r *Registry, id, key, policyName string, client *upstream.Client
 		log:        r.options.Logger.With("playback", id[:6]),
 		trackNames: map[string]string{}, hosts: map[string]bool{}, tracks: map[string]*track{},
 	}
+	s.ledger = policy.NewLedger(r.options.Policy.Device)
 	s.life, s.stop = context.WithCancel(r.life)
 	return s
 }
@@ -105,17 +109,17 @@ func (s *Session) advance() {
 		waiting = t.readAhead(now) || waiting
 	}
 	// Room appears as the playhead moves, which it does only for a while after the last request.
-	const recheck = 200 * time.Millisecond
+	const recheck = policy.ReviewEvery / 2
 	if !waiting || now.Sub(s.lastSeen) > coolAfter {
 		return
 	}
 	if s.timer != nil {
-		s.timer.Reset(recheck)
 		return
 	}
 	s.timer = time.AfterFunc(recheck, func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
+		s.timer = nil
 		s.advance()
 	})
 }
@@ -129,6 +133,8 @@ type Status struct {
 	Idle     float64 `json:"idle_s"`
 	Position float64 `json:"position_s"`
 	Buffer   float64 `json:"buffer_s"`
+	// Energy is that of the radios for steered media, modelled.
+	Energy float64 `json:"energy_j"`
 	// Rung is the one last chosen, and Reason says why.
 	Rung   *Rung  `json:"rung,omitempty"`
 	Reason string `json:"reason,omitempty"`
@@ -149,6 +155,7 @@ func (s *Session) Status() Status {
 	now := time.Now()
 	position := s.playhead.At(now)
 	status := Status{ID: s.ID, Policy: s.policy, Notice: s.notice, Idle: now.Sub(s.lastSeen).Seconds(), Position: position.Seconds()}
+	status.Energy = s.ledger.Joules(now.Sub(s.began))
 	if len(s.tracks) == 0 {
 		status.Policy = Player
 	}

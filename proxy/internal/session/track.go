@@ -1,7 +1,6 @@
 package session
 
 import (
-	"math"
 	"time"
 
 	"braid/media"
@@ -43,7 +42,9 @@ type track struct {
 	blocked   int64
 	restUntil time.Time
 
+	// decision is the latest block, and shares the links that it favoured.
 	decision policy.Block
+	shares   []float64
 	// current is the block in flight, until it is far enough along for the next to be chosen.
 	current *block
 	lastDue time.Time
@@ -58,13 +59,13 @@ func newTrack(s *Session, ladder *media.Ladder, live, leads bool) (*track, error
 	}
 	title := policy.Title{Segments: ladder.Len(), Segment: t.describe}
 	if live {
-		title.Segments = math.MaxInt32
+		title.Segments = policy.Endless
 	}
 	for _, rung := range ladder.Rungs {
 		title.Rates = append(title.Rates, rung.Bandwidth)
 	}
 	options := s.registry.options.Policy
-	options.Name = s.policy
+	options.Name, options.Planner = s.policy, s.planOnOrigin
 	var err error
 	t.playback, err = policy.NewPlayback(title, options)
 	return t, err
@@ -89,7 +90,7 @@ func (t *track) describe(index, rung int) policy.Segment {
 			s.Size = int64(float64(s.Size) * float64(ratio.seen) / float64(ratio.nominal))
 		}
 	}
-	return policy.Segment{Size: s.Size, Duration: s.Duration}
+	return policy.Segment{Size: s.Size, Duration: s.Duration, SSIM: s.SSIM}
 }
 
 func (t *track) locate(key int64, rung int) media.Segment {
@@ -119,10 +120,11 @@ func (t *track) request(key int64, report cmcd.Report, now time.Time) *segment {
 	if key != t.asked || t.requests == 0 {
 		t.requests++
 	}
-	t.asked, t.blocked, t.restUntil = key, -1, time.Time{}
+	t.asked, t.blocked = key, -1
 	t.active = !t.live && (t.eager || t.requests >= provenAfter)
 	t.trim()
 	if t.segments[key] == nil {
+		t.restUntil = time.Time{}
 		t.startBlock(key, now, true)
 	}
 	return t.segments[key]
@@ -152,6 +154,10 @@ func (t *track) rest() {
 // readAhead starts blocks while there is room, and reports whether it is waiting for time to pass.
 func (t *track) readAhead(now time.Time) (waiting bool) {
 	s := t.session
+	if t.current != nil && t.leads && t.playback.Reviews() {
+		t.current.review(now)
+		waiting = true
+	}
 	for t.active && t.current == nil {
 		key := t.asked
 		for t.segments[key] != nil {
@@ -178,8 +184,9 @@ func (t *track) readAhead(now time.Time) (waiting bool) {
 			return true
 		}
 		t.startBlock(key, now, false)
+		waiting = t.leads && t.playback.Reviews()
 	}
-	return false
+	return waiting
 }
 
 // arrivedUntil is the end of the media that is here without a gap.

@@ -9,6 +9,8 @@ import (
 const (
 	// staleAfter is how long a path may go unused before it is measured again.
 	staleAfter = 5 * time.Second
+	// minorPath is the part of the total rate under which a path is used with caution.
+	minorPath = 0.05
 	// closeCall is the difference in finishing time that counts as a tie.
 	closeCall = 2 * time.Millisecond
 )
@@ -146,16 +148,27 @@ func (j *Job) rangeSize(part part, parts int, now time.Time) int64 {
 func divide(paths []*Path, size int64, free map[*Path]time.Time, now time.Time) []part {
 	paths = slices.Clone(paths)
 	slices.SortStableFunc(paths, func(a, b *Path) int { return free[a].Compare(free[b]) })
+	var all float64
+	for _, p := range paths {
+		all += p.rate(now)
+	}
+	// A path that adds little is planned to finish early: being late would cost more than all that it gains.
+	rate := func(p *Path) float64 {
+		if rate := p.rate(now); rate < minorPath*all {
+			return rate / 2
+		}
+		return p.rate(now)
+	}
 	for {
 		var rates, headStart float64
 		for _, p := range paths {
-			rates += p.rate(now)
-			headStart += p.rate(now) * free[p].Sub(now).Seconds()
+			rates += rate(p)
+			headStart += rate(p) * free[p].Sub(now).Seconds()
 		}
 		finish := (float64(size) + headStart) / rates
 		parts := make([]part, len(paths))
 		for i, p := range paths {
-			parts[i] = part{p, int64(p.rate(now)*(finish-free[p].Sub(now).Seconds()) + 0.5)}
+			parts[i] = part{p, int64(rate(p)*(finish-free[p].Sub(now).Seconds()) + 0.5)}
 		}
 		least := slices.MinFunc(parts, func(a, b part) int { return cmp.Compare(a.size, b.size) })
 		if least.size >= minRange || len(paths) == 1 {

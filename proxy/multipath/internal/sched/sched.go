@@ -51,6 +51,18 @@ func (s *Scheduler) AddPath() *Path {
 // Add queues a job behind those that are due no later.
 func (s *Scheduler) Add(j *Job) {
 	j.Read, j.frontier = j.Start, j.Start
+	s.enqueue(j)
+}
+
+// Hurry makes a job due now.
+func (s *Scheduler) Hurry(j *Job, now time.Time) {
+	if at := slices.Index(s.jobs, j); at >= 0 && j.Due.After(now) {
+		s.jobs, j.Due = slices.Delete(s.jobs, at, at+1), now
+		s.enqueue(j)
+	}
+}
+
+func (s *Scheduler) enqueue(j *Job) {
 	at := slices.IndexFunc(s.jobs, func(other *Job) bool { return other.Due.After(j.Due) })
 	if at < 0 {
 		at = len(s.jobs)
@@ -84,9 +96,9 @@ func (s *Scheduler) Plan(now time.Time) Plan {
 }
 
 // eligible returns the paths that may fetch for j now. Those that the job's
-// shares leave out stand in only while none of the others works.
+// shares leave out stand in only when none of the others works and the job is nearly due.
 func (s *Scheduler) eligible(j *Job, now time.Time) []*Path {
-	standIn := !slices.ContainsFunc(s.paths, func(p *Path) bool { return p.Up() && j.wants(p) })
+	standIn := j.Due.Sub(now) <= comfort && !slices.ContainsFunc(s.paths, func(p *Path) bool { return p.Up() && j.wants(p) })
 	var paths []*Path
 	for _, p := range s.paths {
 		if p.Up() && (standIn || j.wants(p)) && j.allows(p, now) {

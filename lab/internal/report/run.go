@@ -1,0 +1,132 @@
+// Package report writes the simulator's results as a table, JSON, CSV and HTML.
+package report
+
+import (
+	"encoding/csv"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"braid/lab/internal/sim"
+	"braid/proxy/policy"
+)
+
+// A Run is the results of some policies in some scenarios.
+type Run struct {
+	Title     policy.Title
+	Scenarios []sim.Scenario
+	// Results is by scenario, then by policy.
+	Results [][]sim.Result
+}
+
+// A figure is one column.
+type figure struct {
+	// key names it in CSV, and heading for people, who see it divided by unit.
+	key, heading, format string
+	unit                 float64
+	of                   func(*sim.Result) float64
+}
+
+var (
+	qoe     = figure{"qoe", "QoE", "%.3f", 1, func(r *sim.Result) float64 { return r.QoE }}
+	bitrate = figure{"mean_bitrate_kbps", "kbit/s", "%.0f", 1, func(r *sim.Result) float64 { return r.Bitrate }}
+	stall   = figure{"stall_s", "Stall s", "%.1f", 1, func(r *sim.Result) float64 { return r.Stall }}
+	energy  = figure{"energy_j", "Modelled J", "%.0f", 1, func(r *sim.Result) float64 { return r.Energy }}
+)
+
+func (r Run) figures() []figure {
+	first := r.Results[0][0]
+	figures := []figure{qoe}
+	if first.BelowOracle != nil {
+		figures = append(figures, figure{"qoe_below_oracle", "Below oracle", "%.3f", 1, func(r *sim.Result) float64 { return *r.BelowOracle }})
+	}
+	figures = append(figures, bitrate,
+		figure{"switches", "Switches", "%.1f", 1, func(r *sim.Result) float64 { return float64(r.Switches) }}, stall,
+		figure{"startup_s", "Start s", "%.2f", 1, func(r *sim.Result) float64 { return r.Startup }})
+	if first.SSIM > 0 {
+		figures = append(figures, figure{"mean_ssim_db", "SSIM dB", "%.2f", 1, func(r *sim.Result) float64 { return r.Decibels }})
+	}
+	for _, l := range r.Scenarios[0].Links {
+		figures = append(figures, figure{"bytes_" + l.Name, l.Name + " MB", "%.1f", 1e6, func(r *sim.Result) float64 { return float64(r.Bytes[l.Name]) }})
+	}
+	return append(figures, figure{"wasted_bytes", "Wasted MB", "%.1f", 1e6, func(r *sim.Result) float64 { return float64(r.Wasted) }}, energy)
+}
+
+// summary returns a heading row, and a row of means for each policy.
+func (r Run) summary() [][]string {
+	rows := [][]string{{"Policy"}}
+	for _, result := range r.Results[0] {
+		rows = append(rows, []string{result.Policy})
+	}
+	for _, f := range r.figures() {
+		rows[0] = append(rows[0], f.heading)
+		for i := range r.Results[0] {
+			rows[i+1] = append(rows[i+1], fmt.Sprintf(f.format, sim.Mean(r.Results, i, f.of)/f.unit))
+		}
+	}
+	return rows
+}
+
+// WriteTable writes the means.
+func (r Run) WriteTable(w io.Writer) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, row := range r.summary() {
+		fmt.Fprintln(table, strings.Join(row, "\t"))
+	}
+	if n := len(r.Scenarios); n > 1 {
+		fmt.Fprintf(table, "\nMeans of %d combinations of traces.\n", n)
+	}
+	return table.Flush()
+}
+
+// WriteJSON writes an array with one result on each line.
+func (r Run) WriteJSON(w io.Writer) error {
+	separator := "[\n"
+	for _, result := range slices.Concat(r.Results...) {
+		data, err := json.Marshal(result)
+		if err == nil {
+			_, err = fmt.Fprintf(w, "%s%s", separator, data)
+		}
+		if separator = ",\n"; err != nil {
+			return err
+		}
+	}
+	_, err := fmt.Fprintln(w, "\n]")
+	return err
+}
+
+// WriteCSV writes every result.
+func (r Run) WriteCSV(w io.Writer) error {
+	figures, rows := r.figures(), [][]string{{"policy"}}
+	for _, l := range r.Scenarios[0].Links {
+		rows[0] = append(rows[0], "trace_"+l.Name)
+	}
+	for _, f := range figures {
+		rows[0] = append(rows[0], f.key)
+	}
+	for i, scenario := range r.Scenarios {
+		for _, result := range r.Results[i] {
+			row := []string{result.Policy}
+			for _, l := range scenario.Links {
+				row = append(row, inert(scenario.Files[l.Name]))
+			}
+			for _, f := range figures {
+				row = append(row, strconv.FormatFloat(f.of(&result), 'f', -1, 64))
+			}
+			rows = append(rows, row)
+		}
+	}
+	return csv.NewWriter(w).WriteAll(rows)
+}
+
+// inert keeps a spreadsheet from taking text for a formula.
+func inert(text string) string {
+	if strings.IndexAny(text, "=+-@\t\r") == 0 {
+		return "'" + text
+	}
+	return text
+}

@@ -1,0 +1,135 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"braid/lab/internal/report"
+	"braid/lab/internal/sim"
+	"braid/proxy/policy"
+)
+
+// SimOptions describe a run of the simulator.
+type SimOptions struct {
+	// Content is a packaged folder or a table of sizes.
+	Content string
+	// Links holds one NAME=TRACE[,metered][,scale=0.25][,rtt=50ms][,unit=kbps] for
+	// each. With a folder or pattern as TRACE, every combination is run.
+	Links []string
+	// Paired matches the links' traces in order of name instead.
+	Paired bool
+	// Policies defaults to policy.Default. It may include "oracle", or be "all" alone for those that suit the links.
+	Policies []string
+	// Tuning applies to every policy; its Name is ignored.
+	Tuning policy.Options
+	// Progress, if set, is told what fraction is done.
+	Progress func(fraction float64)
+}
+
+// Validate reports what is wrong with the options, without reading any file.
+func (o SimOptions) Validate() error {
+	_, _, _, err := o.resolve()
+	return err
+}
+
+func (o SimOptions) resolve() (specs []sim.Spec, policies []policy.Options, notes []string, err error) {
+	if o.Content == "" || len(o.Links) == 0 {
+		return nil, nil, nil, errors.New("give the content and at least one link")
+	}
+	if o.Tuning.MaxBuffer < 0 {
+		return nil, nil, nil, errors.New("the buffer cannot be negative")
+	}
+	var links []policy.Link
+	for _, text := range o.Links {
+		spec, err := sim.ParseSpec(text)
+		if err != nil {
+			return nil, nil, nil, err
+		}
+		specs, links = append(specs, spec), append(links, policy.Link{Metered: spec.Metered})
+	}
+	names := o.Policies
+	switch {
+	case len(names) == 0:
+		names = []string{policy.Default}
+	case slices.Equal(names, []string{"all"}):
+		names = slices.DeleteFunc(policy.Names(), func(name string) bool {
+			_, err := policy.Options{Name: name}.Check(links)
+			return err != nil
+		})
+	}
+	ignoredBy, checked := map[string][]string{}, 0
+	for _, name := range names {
+		options := o.Tuning
+		options.Name = name
+		if policies = append(policies, options); name == sim.Oracle {
+			continue
+		}
+		unused, err := options.Check(links)
+		if err != nil {
+			return nil, nil, nil, err
+		}
+		checked++
+		for _, option := range unused {
+			ignoredBy[option] = append(ignoredBy[option], name)
+		}
+	}
+	for option, names := range ignoredBy {
+		note := fmt.Sprintf("%s cannot honour %s", strings.Join(names, ", "), option)
+		if len(names) == checked {
+			return nil, nil, nil, errors.New(note)
+		}
+		notes = append(notes, note)
+	}
+	slices.Sort(notes)
+	return specs, policies, notes, nil
+}
+
+// A Simulation holds the results of a run.
+type Simulation struct {
+	// Notes holds what the user should know, such as an option that a policy did not use.
+	Notes []string
+	run   report.Run
+}
+
+// Simulate plays the content over the links under each policy.
+func Simulate(ctx context.Context, o SimOptions) (*Simulation, error) {
+	specs, policies, notes, err := o.resolve()
+	if err != nil {
+		return nil, err
+	}
+	s := &Simulation{Notes: notes}
+	if s.run.Title, err = sim.ReadContent(o.Content); err != nil {
+		return nil, err
+	}
+	if s.run.Scenarios, err = sim.Scenarios(specs, o.Paired); err != nil {
+		return nil, err
+	}
+	if s.run.Results, err = sim.RunAll(ctx, s.run.Title, s.run.Scenarios, policies, o.Progress); err != nil {
+		return nil, err
+	}
+	for _, r := range s.run.Results[0] {
+		for _, note := range r.Notes {
+			if !strings.Contains(note, r.Policy) {
+				note = r.Policy + ": " + note
+			}
+			s.Notes = append(s.Notes, note)
+		}
+	}
+	return s, nil
+}
+
+// WriteTable writes each policy's means over all combinations.
+func (s *Simulation) WriteTable(w io.Writer) error { return s.run.WriteTable(w) }
+
+// WriteJSON writes an array with an object for each policy in each combination.
+func (s *Simulation) WriteJSON(w io.Writer) error { return s.run.WriteJSON(w) }
+
+// WriteCSV writes a row for each policy in each combination.
+func (s *Simulation) WriteCSV(w io.Writer) error { return s.run.WriteCSV(w) }
+
+// WriteHTML writes a report that needs no other file, and names the command that made it.
+func (s *Simulation) WriteHTML(w io.Writer, command string) error { return s.run.WriteHTML(w, command) }

@@ -1,0 +1,224 @@
+package policy
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"braid/media"
+)
+
+// auto is Braid's own policy. It puts a price on bytes, and takes the rung that
+// is worth most at that price over the coming segments, less the cost of switching.
+//
+// The price is the inverse of an allowance: the rate that the links can be
+// expected to carry, spread over the rest of the title, and scaled by how
+// well the buffer protects against a drop. Budgets lower the allowance.
+type auto struct {
+	*setup
+	tuning autoTuning
+	// power is the budget in watts, or zero.
+	power, share float64
+
+	links []linkForecast
+	// bursting is set while the metered links are on.
+	bursting bool
+	// used holds the shares of the block in flight, or nil for all links.
+	used        []float64
+	fetchedBits float64
+	// chosen adds up the segments chosen under a budget in percent, and topKbps is the top rung's true rate.
+	chosen  Delivery
+	topKbps float64
+}
+
+// autoTuning holds the constants that were tuned; docs/policies.md says on which traces.
+type autoTuning struct {
+	// The forecast mixes a mean over quick and one over slow, with a weight on the slow one that grows with the buffer.
+	quick, slow       float64
+	slowLow, slowHigh float64
+	// The allowance is the forecast times a factor: empty with no buffer, full with a full one, along a curve.
+	empty, full, curve float64
+	// hold is the time over which a switch has to pay for itself, and patience how that grows with the buffer.
+	hold, patience float64
+	// endgame is how much of the buffer is spent before the end, and reserve how much is kept.
+	endgame, reserve                  float64
+	thin, wary, spill, brim, up, down float64
+	// safety is the part of the buffer that one download may take at the quick forecast.
+	safety float64
+	// floor is the part of the allowance on all links that metered links top the others up to.
+	floor float64
+	// A burst starts under on, and ends over off, as parts of the buffer.
+	on, off float64
+	// thrift is the part of the allowance that is spent when SSIM says where bytes do most.
+	thrift float64
+	// abandon is the part of the buffer that the rest of a download may take.
+	abandon float64
+}
+
+// A linkForecast is one link's rate over two spans of time.
+type linkForecast struct{ quick, slow fadingRate }
+
+// A fadingRate is bits over seconds, both fading with the time that the link has been in use since.
+type fadingRate struct{ bits, seconds float64 }
+
+func (f *fadingRate) add(d Delivery, memory float64) {
+	elapsed := d.Elapsed.Seconds()
+	fade := math.Exp(-elapsed / memory)
+	weight := memory * (1 - fade)
+	f.bits, f.seconds = f.bits*fade+float64(d.rate())*weight, f.seconds*fade+weight
+}
+
+func (f fadingRate) rate() float64 { return f.bits / max(f.seconds, 1e-9) }
+
+func newAuto(s *setup) algorithm {
+	n := func(name string, v float64) float64 { return s.number("auto."+name, v, 0, 1e4) }
+	return &auto{setup: s, power: s.watts(0), share: s.energyShare(0), tuning: autoTuning{
+		quick: n("quick", 5.99), slow: n("slow", 92), slowLow: n("slowlow", 0.25), slowHigh: n("slowhigh", 0.691),
+		empty: n("empty", 0.72), full: n("full", 1.26), curve: n("curve", 1.7), hold: n("hold", 13.2), patience: n("patience", 10.6),
+		endgame: n("endgame", 0.96), reserve: n("reserve", 6.56), safety: n("safety", 0.59), floor: n("floor", 0.874), on: n("on", 0.352), off: n("off", 0.502),
+		thin: n("thin", 0.6), wary: n("wary", 0.9), spill: n("spill", 1.3), brim: n("brim", 25), up: n("up", 1), down: n("down", 1), thrift: n("thrift", 0.85), abandon: n("abandon", 1.38),
+	}}
+}
+
+func (a *auto) learn(o Outcome) {
+	a.fetchedBits += 8 * float64(o.Bytes)
+	for i, link := range o.Links {
+		if i == len(a.links) {
+			a.links = append(a.links, linkForecast{})
+		}
+		if link.Bytes > 0 || i >= len(a.used) || a.used[i] > 0 { // A link that is off keeps its forecast.
+			link.Elapsed = o.Elapsed
+			a.links[i].quick.add(link, a.tuning.quick)
+			a.links[i].slow.add(link, a.tuning.slow)
+		}
+	}
+}
+
+// An outlook is what some links are expected to carry, in bit/s.
+type outlook struct{ quick, slow float64 }
+
+func (a *auto) outlook(s State, chosen func(Link) bool) (o outlook) {
+	for i, link := range s.Links {
+		switch {
+		case !chosen(link) || link.Metered && a.Budget.Data > 0 && s.DataLeft == 0:
+		case i < len(a.links) && a.links[i].slow.seconds > 0:
+			o.quick, o.slow = o.quick+a.links[i].quick.rate(), o.slow+a.links[i].slow.rate()
+		case link.Up && s.Buffer > 0: // The transport may know the link from an earlier period.
+			o.quick, o.slow = o.quick+float64(link.Rate), o.slow+float64(link.Rate)
+		}
+	}
+	return o
+}
+
+// allowance is the mean rate of video, in bit/s, that an outlook and the buffer can afford.
+func (a *auto) allowance(s State, o outlook) float64 {
+	t, buffer := a.tuning, s.Buffer.Seconds()
+	left := a.title.mediaFrom(s.Next).Seconds()
+	filled := min(buffer/a.maxBuffer.Seconds(), 1)
+	weight := t.slowLow + (t.slowHigh-t.slowLow)*filled
+	forecast := weight*o.slow + (1-weight)*o.quick
+	steady := t.empty + (t.full-t.empty)*math.Pow(filled, t.curve)
+	// A buffer left at the end is wasted, so near the end it is all there to be spent.
+	closing := t.endgame * (left + buffer - t.reserve) / (left + t.reserve)
+	near := math.Exp(-left / (1.5 * a.maxBuffer.Seconds()))
+	factor := steady + near*max(closing-steady, 0)
+	// The nearer the links are to the lowest rung, the likelier it is that a drop ends in a stall.
+	thin := math.Sqrt(min(float64(a.title.Rates[0])/max(o.slow, 1), 1))
+	factor *= math.Exp(-t.thin * thin * min(t.wary-filled, 1))
+	// Bytes that a full buffer would turn away are free.
+	spill := max(1-(a.maxBuffer-s.Buffer).Seconds()/t.brim, 0)
+	return max(forecast*factor, t.spill*spill*o.quick, 1)
+}
+
+func (a *auto) decide(s State) Block {
+	all := a.outlook(s, func(Link) bool { return true })
+	if all.slow == 0 && s.previous == undecided {
+		return Block{Count: 1, Reason: unmeasured}
+	}
+	allowance, why := a.allowance(s, all), ""
+	free := a.outlook(s, func(l Link) bool { return !l.Metered })
+	mixed := slices.ContainsFunc(s.Links, func(l Link) bool { return l.Metered != s.Links[0].Metered })
+	if mixed {
+		allowance = max(a.allowance(s, free), a.tuning.floor*allowance)
+	}
+	allowance, why = a.withinBudgets(s, allowance, free)
+	rung := a.withinShare(s, a.bestRung(s, allowance, all))
+	chosen := anyLink
+	if mixed && !a.needsMetered(s, rung, free) {
+		chosen, why = func(i int) bool { return !s.Links[i].Metered }, why+"; metered links rest"
+	} else if mixed {
+		why += "; a burst on metered links"
+	}
+	rates := make([]media.Bitrate, len(a.links))
+	for i, link := range a.links {
+		rates[i] = media.Bitrate(link.quick.rate())
+	}
+	a.used = split(s.Links, rates, chosen)
+	return Block{
+		Count: 1, Rung: rung, Shares: a.used,
+		Reason: fmt.Sprintf("%v is affordable with %.0f s buffered%s", media.Bitrate(allowance), s.Buffer.Seconds(), why),
+	}
+}
+
+// bestRung maximises, over the segments of the hold, quality less the price of the bytes and of a switch.
+func (a *auto) bestRung(s State, allowance float64, all outlook) int {
+	title, t, length := a.title, a.tuning, a.title.duration(s.Next)
+	hold := t.hold + t.patience*min(s.Buffer.Seconds()/a.maxBuffer.Seconds(), 1)
+	count := min(max(hold/length.Seconds(), 1), float64(title.Segments-s.Next))
+	safe := func(rung int) bool {
+		return fetchTime(title.Segment(s.Next, rung).Size, media.Bitrate(all.quick)).Seconds() <= t.safety*s.Buffer.Seconds()
+	}
+	if title.Segment(s.Next, 0).SSIM > 0 {
+		return min(a.bestBySSIM(s, t.thrift*allowance), title.highest(safe))
+	}
+	previous, best, bestValue := max(s.previous, 0), 0, math.Inf(-1)
+	for rung := range title.Rates {
+		if rung > 0 && !safe(rung) {
+			continue
+		}
+		q := title.quality(rung)
+		value := count * (q - float64(title.rateOver(s.Next, int(math.Ceil(count)), rung))/allowance)
+		if value -= t.up*max(q-title.quality(previous), 0) + t.down*max(title.quality(previous)-q, 0); value > bestValue {
+			best, bestValue = rung, value
+		}
+	}
+	return best
+}
+
+// needsMetered turns the metered links on when the others fall behind, and keeps them on for a burst.
+func (a *auto) needsMetered(s State, rung int, free outlook) bool {
+	need := float64(a.title.rateOver(s.Next, 3, rung))
+	room := min(a.maxBuffer, a.title.mediaFrom(s.Next)).Seconds()
+	filled := s.Buffer.Seconds() / room
+	switch {
+	case s.Buffer < 2*a.title.duration(s.Next) && free.quick < 2*need, filled < a.tuning.on && free.quick < need:
+		a.bursting = true
+	case filled > a.tuning.off, free.quick > 1.5*need:
+		a.bursting = false
+	}
+	return a.bursting
+}
+
+// review first calls on the links in reserve, and gives up a rung only if all links are too slow.
+func (a *auto) review(s State, p Progress) (int, bool) {
+	left := p.Size - p.Received
+	if p.elapsed < time.Second || fetchTime(left, p.rate).Seconds() <= a.tuning.abandon*s.Buffer.Seconds() {
+		return 0, false
+	}
+	rate := p.rate
+	if slices.Contains(a.used, 0) {
+		rate += media.Bitrate(a.outlook(s, func(l Link) bool { return l.Metered }).quick)
+		if fetchTime(p.Size, rate).Seconds() < a.tuning.safety*s.Buffer.Seconds()*a.tuning.safety {
+			return 0, false // There is time yet for the free links to recover.
+		}
+	}
+	rung := a.title.highest(func(rung int) bool {
+		return rung <= p.Rung && fetchTime(a.title.Segment(s.Next, rung).Size, rate).Seconds() <= a.tuning.safety*s.Buffer.Seconds()
+	})
+	if fetchTime(a.title.Segment(s.Next, rung).Size, rate) >= fetchTime(left, p.rate) {
+		return 0, false
+	}
+	a.used, a.bursting = nil, true
+	return rung, true
+}

@@ -1,0 +1,162 @@
+package policy
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"braid/media"
+)
+
+// Options choose and tune a policy. The zero value is the default policy with its own figures.
+type Options struct {
+	Name string
+	// MaxBuffer is how far ahead to fetch.
+	MaxBuffer time.Duration
+	Budget    Budget
+	// Device defaults to DefaultDevice.
+	Device *Device
+	// Params holds values by names such as "lqe.q0".
+	Params map[string]string
+	// Planner, if set, lets BSA plan on the origin. It gets the query for the
+	// origin's route less the sidecar, and must not block: it returns the
+	// origin's answer, or nil while that is on its way, or an error.
+	Planner func(query string) (answer []byte, err error)
+}
+
+// Check reports what is wrong with the options, or with these links for this
+// policy. It also names the options that the policy does not use.
+func (o Options) Check(links []Link) (unused []string, err error) {
+	s, _, err := start(anyTitle, o)
+	if err != nil {
+		return nil, err
+	}
+	metered := slices.ContainsFunc(links, func(l Link) bool { return l.Metered })
+	if s.needsBoth && links != nil && (!metered || !slices.ContainsFunc(links, func(l Link) bool { return !l.Metered })) {
+		return nil, fmt.Errorf("the policy %s needs a metered link and one that is not; mark a link with ,metered", s.Name)
+	}
+	known := Params()
+	for _, name := range slices.Sorted(maps.Keys(o.Params)) {
+		if _, ok := known[name]; !ok {
+			return nil, fmt.Errorf("unknown parameter %q; choose from %s", name, strings.Join(slices.Sorted(maps.Keys(known)), ", "))
+		}
+		if _, ok := s.used[name]; !ok {
+			unused = append(unused, "the parameter "+name)
+		}
+	}
+	for form, given := range map[string]bool{dataRateForm: o.Budget.DataRate > 0, shareForm: o.Budget.EnergyShare > 0, powerForm: o.Budget.Watts > 0} {
+		if _, ok := s.used[form]; given && !ok {
+			unused = append(unused, form)
+		}
+	}
+	slices.Sort(unused)
+	return unused, nil
+}
+
+// Params returns the default of every parameter, by name.
+func Params() map[string]string {
+	all := map[string]string{}
+	for name := range methods {
+		s, _, _ := start(anyTitle, Options{Name: name})
+		maps.Copy(all, s.used)
+	}
+	maps.DeleteFunc(all, func(_, value string) bool { return value == "" })
+	return all
+}
+
+var anyTitle = Title{Rates: []media.Bitrate{media.Mbps}, Segments: 1, Segment: func(int, int) Segment {
+	return Segment{Size: 250e3, Duration: 2 * time.Second}
+}}
+
+// A setup is what an algorithm is made from. It records which options the algorithm reads.
+type setup struct {
+	Options
+	title     Title
+	maxBuffer time.Duration
+	device    Device
+	// needsBoth is set by an algorithm that cannot work without a metered and an unmetered link.
+	needsBoth bool
+
+	// used holds the defaults of the parameters that were read, and the forms of budget.
+	used  map[string]string
+	err   error
+	notes []string
+	told  int
+}
+
+func start(title Title, o Options) (*setup, algorithm, error) {
+	o.Name = cmp.Or(o.Name, Default)
+	m, ok := methods[o.Name]
+	if !ok {
+		return nil, nil, fmt.Errorf("unknown policy %q; choose from %s", o.Name, strings.Join(Names(), ", "))
+	}
+	s := &setup{Options: o, title: title, maxBuffer: cmp.Or(o.MaxBuffer, m.buffer), device: DefaultDevice(), used: map[string]string{}}
+	if o.Device != nil {
+		s.device = *o.Device
+	}
+	algorithm := m.start(s)
+	return s, algorithm, s.err
+}
+
+func (s *setup) note(format string, args ...any) {
+	if note := fmt.Sprintf(format, args...); !slices.Contains(s.notes, note) {
+		s.notes = append(s.notes, note)
+	}
+}
+
+func (s *setup) number(name string, fallback, least, most float64) float64 {
+	s.used[name] = fmt.Sprint(fallback)
+	text, ok := s.Params[name]
+	if !ok {
+		return fallback
+	}
+	value, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(value >= least && value <= most) {
+		s.err = errors.Join(s.err, fmt.Errorf("%s=%s: give a number from %v to %v", name, text, least, most))
+		return fallback
+	}
+	return value
+}
+
+func (s *setup) count(name string, fallback, least, most int) int {
+	value := s.number(name, float64(fallback), float64(least), float64(most))
+	if value != float64(int(value)) {
+		s.err = errors.Join(s.err, fmt.Errorf("%s=%v: give a whole number", name, value))
+	}
+	return int(value)
+}
+
+func (s *setup) span(name string, fallback time.Duration) time.Duration {
+	s.used[name] = fmt.Sprintf("%gs", fallback.Seconds())
+	text, ok := s.Params[name]
+	if !ok {
+		return fallback
+	}
+	value, err := time.ParseDuration(text)
+	if err != nil || value <= 0 || value > 24*time.Hour {
+		s.err = errors.Join(s.err, fmt.Errorf("%s=%s: give a time such as 20s", name, text))
+		return fallback
+	}
+	return value
+}
+
+// choice returns one of the values; the first is the default.
+func (s *setup) choice(name string, values ...string) string {
+	s.used[name] = values[0]
+	value := cmp.Or(s.Params[name], values[0])
+	if !slices.Contains(values, value) {
+		s.err = errors.Join(s.err, fmt.Errorf("%s=%s: choose from %s", name, value, strings.Join(values, ", ")))
+		return values[0]
+	}
+	return value
+}
+
+// part is a part of the buffer, for thresholds that a paper gives for its own size of buffer.
+func (s *setup) part(fraction float64) time.Duration {
+	return seconds(s.maxBuffer.Seconds() * fraction).Round(time.Millisecond)
+}
