@@ -4,7 +4,7 @@ VENDOR := web/static/vendor/dash.all.min.js
 MODULES := web/node_modules/.package-lock.json
 LINUX_ONLY := $(if $(filter Linux,$(shell uname)),ip)
 
-.PHONY: build demo test lint cross test-players fuzz bench sample clean
+.PHONY: build demo test lint cross test-players fuzz bench claims sample clean
 
 build: $(VENDOR)
 	CGO_ENABLED=0 go build -trimpath -o braid ./cmd/braid
@@ -36,8 +36,13 @@ fuzz:
 
 # Needs Linux and root, for network namespaces.
 bench: build
-	@$(NEED) nginx mptcpize ip
+	@$(NEED) nginx mptcpize ip chromium
 	go run ./lab/internal/bench $(ARGS)
+
+# Needs the public data; see docs/policies.md.
+claims:
+	@$(NEED) ffmpeg
+	go run ./lab/internal/claims
 
 sample: build
 	@$(NEED) ffmpeg

@@ -1,9 +1,9 @@
 package policy
 
 import (
-	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"time"
 
 	"braid/media"
@@ -34,16 +34,18 @@ type auto struct {
 
 // autoTuning holds the constants that were tuned; docs/policies.md says on which traces.
 type autoTuning struct {
-	// The forecast mixes a mean over quick and one over slow, with a weight on the slow one that grows with the buffer.
-	quick, slow       float64
-	slowLow, slowHigh float64
-	// The allowance is the forecast times a factor: empty with no buffer, full with a full one, along a curve.
-	empty, full, curve float64
-	// hold is the time over which a switch has to pay for itself, and patience how that grows with the buffer.
-	hold, patience float64
-	// endgame is how much of the buffer is spent before the end, and reserve how much is kept.
-	endgame, reserve                  float64
-	thin, wary, spill, brim, up, down float64
+	// The forecast mixes means over quick and slow seconds, with this weight on the slow one.
+	quick, slow, weight float64
+	// steady is the part of the forecast that is spent, which lets the buffer grow.
+	steady float64
+	// Under a buffer that is wary full, links near the lowest rung are trusted less by thin, and by alone more if there is only one.
+	thin, wary, alone float64
+	// Within brim seconds of a full buffer, the allowance rises to spill times the quick mean.
+	spill, brim float64
+	// hold is the seconds in which a switch has to pay for itself. One down costs down times one up, because it has to be undone.
+	hold, down float64
+	// reserve is the seconds of buffer that are not spent at the end.
+	reserve float64
 	// safety is the part of the buffer that one download may take at the quick forecast.
 	safety float64
 	// floor is the part of the allowance on all links that metered links top the others up to.
@@ -74,10 +76,10 @@ func (f fadingRate) rate() float64 { return f.bits / max(f.seconds, 1e-9) }
 func newAuto(s *setup) algorithm {
 	n := func(name string, v float64) float64 { return s.number("auto."+name, v, 0, 1e4) }
 	return &auto{setup: s, power: s.watts(0), share: s.energyShare(0), tuning: autoTuning{
-		quick: n("quick", 5.99), slow: n("slow", 92), slowLow: n("slowlow", 0.25), slowHigh: n("slowhigh", 0.691),
-		empty: n("empty", 0.72), full: n("full", 1.26), curve: n("curve", 1.7), hold: n("hold", 13.2), patience: n("patience", 10.6),
-		endgame: n("endgame", 0.96), reserve: n("reserve", 6.56), safety: n("safety", 0.59), floor: n("floor", 0.874), on: n("on", 0.352), off: n("off", 0.502),
-		thin: n("thin", 0.6), wary: n("wary", 0.9), spill: n("spill", 1.3), brim: n("brim", 25), up: n("up", 1), down: n("down", 1), thrift: n("thrift", 0.85), abandon: n("abandon", 1.38),
+		quick: n("quick", 2.5), slow: n("slow", 55), weight: n("weight", 0.35), steady: n("steady", 0.78),
+		thin: n("thin", 0.7), wary: n("wary", 0.76), alone: n("alone", 1.8), spill: n("spill", 1.74), brim: n("brim", 14.5),
+		hold: n("hold", 13), down: n("down", 2.3), reserve: n("reserve", 3.5), safety: n("safety", 0.75), floor: n("floor", 0.78),
+		on: n("on", 0.22), off: n("off", 0.7), thrift: n("thrift", 0.85), abandon: n("abandon", 1.8),
 	}}
 }
 
@@ -116,15 +118,16 @@ func (a *auto) allowance(s State, o outlook) float64 {
 	t, buffer := a.tuning, s.Buffer.Seconds()
 	left := a.title.mediaFrom(s.Next).Seconds()
 	filled := min(buffer/a.maxBuffer.Seconds(), 1)
-	weight := t.slowLow + (t.slowHigh-t.slowLow)*filled
-	forecast := weight*o.slow + (1-weight)*o.quick
-	steady := t.empty + (t.full-t.empty)*math.Pow(filled, t.curve)
+	forecast := t.weight*o.slow + (1-t.weight)*o.quick
 	// A buffer left at the end is wasted, so near the end it is all there to be spent.
-	closing := t.endgame * (left + buffer - t.reserve) / (left + t.reserve)
+	closing := (left + buffer - t.reserve) / (left + t.reserve)
 	near := math.Exp(-left / (1.5 * a.maxBuffer.Seconds()))
-	factor := steady + near*max(closing-steady, 0)
+	factor := t.steady + near*max(closing-t.steady, 0)
 	// The nearer the links are to the lowest rung, the likelier it is that a drop ends in a stall.
 	thin := math.Sqrt(min(float64(a.title.Rates[0])/max(o.slow, 1), 1))
+	if len(s.Links) == 1 {
+		thin *= t.alone
+	}
 	factor *= math.Exp(-t.thin * thin * min(t.wary-filled, 1))
 	// Bytes that a full buffer would turn away are free.
 	spill := max(1-(a.maxBuffer-s.Buffer).Seconds()/t.brim, 0)
@@ -157,15 +160,14 @@ func (a *auto) decide(s State) Block {
 	a.used = split(s.Links, rates, chosen)
 	return Block{
 		Count: 1, Rung: rung, Shares: a.used,
-		Reason: fmt.Sprintf("%v is affordable with %.0f s buffered%s", media.Bitrate(allowance), s.Buffer.Seconds(), why),
+		Reason: strconv.Itoa(int(allowance/1000)) + " kbit/s is affordable with " + strconv.Itoa(int(s.Buffer.Seconds())) + " s buffered" + why,
 	}
 }
 
 // bestRung maximises, over the segments of the hold, quality less the price of the bytes and of a switch.
 func (a *auto) bestRung(s State, allowance float64, all outlook) int {
 	title, t, length := a.title, a.tuning, a.title.duration(s.Next)
-	hold := t.hold + t.patience*min(s.Buffer.Seconds()/a.maxBuffer.Seconds(), 1)
-	count := min(max(hold/length.Seconds(), 1), float64(title.Segments-s.Next))
+	count := min(max(t.hold/length.Seconds(), 1), float64(title.Segments-s.Next))
 	safe := func(rung int) bool {
 		return fetchTime(title.Segment(s.Next, rung).Size, media.Bitrate(all.quick)).Seconds() <= t.safety*s.Buffer.Seconds()
 	}
@@ -179,7 +181,7 @@ func (a *auto) bestRung(s State, allowance float64, all outlook) int {
 		}
 		q := title.quality(rung)
 		value := count * (q - float64(title.rateOver(s.Next, int(math.Ceil(count)), rung))/allowance)
-		if value -= t.up*max(q-title.quality(previous), 0) + t.down*max(title.quality(previous)-q, 0); value > bestValue {
+		if value -= max(q-title.quality(previous), t.down*(title.quality(previous)-q)); value > bestValue {
 			best, bestValue = rung, value
 		}
 	}

@@ -9,7 +9,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -98,7 +97,7 @@ func (r *rig) play() (share, waste float64, err error) {
 	if _, err := stage.Get(r.client, r.base+"/title.mpd", &manifest); err != nil {
 		return 0, 0, err
 	}
-	prefix := regexp.MustCompile(`http://[^"]*/t/\d+/`).FindString(manifest.String())
+	prefix := trackPrefix.FindString(manifest.String())
 	before := r.nginx.Sent()
 	share, err = r.shareOfCapacity(func() (total int64, err error) {
 		for i := 1; i <= dashSegments && err == nil; i++ {

@@ -16,7 +16,11 @@ import (
 	"braid/media"
 )
 
-const serverURL = "http://" + emulate.ServerIPv4
+const (
+	serverURL = "http://" + emulate.ServerIPv4
+	// payload is what is left of a packet after the IPv4 and TCP headers, with timestamps.
+	payload = 1448.0 / 1500
+)
 
 // A contender is a way to fetch from the server.
 type contender int
@@ -87,7 +91,6 @@ func (r *rig) shareOfCapacity(fetch func() (int64, error)) (float64, error) {
 	for _, l := range r.Links {
 		capacity += l.Rate.Bits(r.Elapsed()) - l.Rate.Bits(began)
 	}
-	const payload = 1448.0 / 1500 // after the IPv4 and TCP headers, with timestamps
 	return 8 * float64(size) / (capacity * payload), err
 }
 

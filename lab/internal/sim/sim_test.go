@@ -142,6 +142,10 @@ func TestMDASHFetchesInBursts(t *testing.T) {
 }
 
 func TestAutoHonoursItsBudgets(t *testing.T) {
+	var topKbps float64
+	for i := range 300 {
+		topKbps += float64(film.Segment(i, 4).Size) * 8 / 600e3
+	}
 	links := pair(trace.Steady(4e5), trace.Steady(20e6))
 	r := run(t, film, links, policy.Options{Name: "auto", Budget: policy.Budget{Data: 80e6}})
 	if early, late := r.Rungs[50], r.Rungs[250]; r.Metered < 60e6 || r.Stall > 0 || max(early-late, late-early) > 1 || late == 0 {
@@ -152,7 +156,7 @@ func TestAutoHonoursItsBudgets(t *testing.T) {
 	if watts(free) < 1.8 || watts(held) > 1.6 || held.Stall > 0 {
 		t.Errorf("%v W became %v W, with %v s of stalls", watts(free), watts(held), held.Stall)
 	}
-	if r := run(t, film, links, policy.Options{Name: "auto", Budget: policy.Budget{EnergyShare: 0.93}}); (922.59+0.0204*r.Bitrate)/(922.59+0.0204*6000) > 0.93 || r.Bitrate < 1400 {
+	if r := run(t, film, links, policy.Options{Name: "auto", Budget: policy.Budget{EnergyShare: 0.93}}); (922.59+0.0204*float64(r.Total())*8/600e3)/(922.59+0.0204*topKbps) > 0.93 || r.Bitrate < 1400 {
 		t.Errorf("93%% of the energy gave %v kbit/s", r.Bitrate)
 	}
 }

@@ -1,0 +1,150 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"braid/lab/internal/emulate"
+	"braid/lab/internal/sample"
+	"braid/lab/internal/sim"
+	"braid/lab/internal/stage"
+	"braid/lab/internal/trace"
+	"braid/media"
+	"braid/proxy/policy"
+)
+
+// showLength is that of the demo's sample as these suites repeat it.
+const showLength = 2 * time.Minute
+
+func (b *bench) writeShow() (policy.Title, error) {
+	dir := filepath.Join(b.root, "show")
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return policy.Title{}, err
+	}
+	if err := media.Repeat(dir, sample.Presentation(), showLength); err != nil {
+		return policy.Title{}, err
+	}
+	return sim.ReadContent(dir)
+}
+
+// withShow runs use on a network whose links carry the traces as TCP payload, with the proxy on it unless policyName is "".
+func (b *bench) withShow(links []sim.Link, policyName string, use func(*emulate.Network, *stage.Proxy) error) error {
+	var configs []emulate.Config
+	args := []string{"proxy", serverURL + "/show/manifest.mpd", "--policy", policyName}
+	for i, l := range links {
+		rate, err := l.Trace.Scaled(1 / payload)
+		if err != nil {
+			return err
+		}
+		configs = append(configs, emulate.Config{Rate: rate, RTT: l.RTT})
+		args = append(args, "--path", fmt.Sprint("link", i, map[bool]string{true: ",metered"}[l.Metered]))
+	}
+	network, err := emulate.New(configs...)
+	if err != nil {
+		return err
+	}
+	defer network.Close()
+	nginx, err := stage.StartNginx(network.Server, b.root, false)
+	if err != nil {
+		return err
+	}
+	defer nginx.Stop()
+	if policyName == "" {
+		return use(network, nil)
+	}
+	proxy, err := stage.StartProxy(network.Client, exec.Command(b.braid, args...))
+	if err != nil {
+		return err
+	}
+	defer proxy.Stop()
+	return use(network, proxy)
+}
+
+// agreement plays the same title over the same links in the simulator and in the real proxy.
+func (b *bench) agreement() error {
+	title, err := b.writeShow()
+	if err != nil {
+		return err
+	}
+	link := func(name string, rtt time.Duration, metered bool, kbps ...media.Bitrate) sim.Link {
+		var steps []trace.Step
+		for _, rate := range kbps {
+			steps = append(steps, trace.Step{Duration: 15 * time.Second, Rate: rate * media.Kbps})
+		}
+		t, _ := trace.New(steps...)
+		return sim.Link{Name: name, Trace: t, RTT: rtt * time.Millisecond, Metered: metered}
+	}
+	cases := []struct {
+		name, policy string
+		links        []sim.Link
+	}{
+		{"900 + 500 kbit/s", "dbas", []sim.Link{link("a", 30, false, 900), link("b", 60, false, 500)}},
+		{"600 and 200 kbit/s in turn + 350", "bba", []sim.Link{link("a", 30, false, 600, 200), link("b", 60, false, 350)}},
+		{"700 and 150 kbit/s in turn + 800 metered", "auto", []sim.Link{link("a", 30, false, 700, 150), link("b", 60, true, 800)}},
+	}
+	rows := make([][]string, len(cases))
+	var group errgroup.Group
+	for i, c := range cases {
+		group.Go(func() error {
+			want, err := sim.Run(title, c.links, policy.Options{Name: c.policy})
+			if err != nil {
+				return err
+			}
+			return b.withShow(c.links, c.policy, func(_ *emulate.Network, proxy *stage.Proxy) error {
+				kbps, err1 := watchShow(proxy, title)
+				paths, err2 := proxy.Paths()
+				if err := cmp.Or(err1, err2); err != nil {
+					return err
+				}
+				share, wantShare := float64(paths[0].Bytes)/float64(paths[0].Bytes+paths[1].Bytes), float64(want.Bytes["a"])/float64(want.Total())
+				worst := max(math.Abs(kbps/want.Bitrate-1), math.Abs(share/wantShare-1), math.Abs((1-share)/(1-wantShare)-1))
+				rows[i] = []string{c.name, c.policy, fmt.Sprintf("%.0f, %.0f", want.Bitrate, kbps), fmt.Sprintf("%.3f, %.3f", wantShare, share), fmt.Sprintf("%.1f%%", 100*worst)}
+				return nil
+			})
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	heading("Links", "Policy", "Mean kbit/s: simulated, real", "First link's share: simulated, real", "Largest difference")
+	for _, cells := range rows {
+		row(cells...)
+	}
+	return nil
+}
+
+// watchShow asks for the video as a player with a six-second buffer does, and returns its mean nominal rate.
+func watchShow(proxy *stage.Proxy, title policy.Title) (kbps float64, err error) {
+	var manifest strings.Builder
+	if _, err := stage.Get(proxy.Client, stage.ProxyURL+"/manifest.mpd", &manifest); err != nil {
+		return 0, err
+	}
+	prefix, emptyAt := trackPrefix.FindString(manifest.String()), time.Now()
+	for i := range title.Segments {
+		time.Sleep(time.Until(emptyAt) - 6*time.Second)
+		resp, err := proxy.Client.Get(fmt.Sprintf("%s%d.m4s", prefix, i+1))
+		if err != nil {
+			return 0, err
+		}
+		_, err = io.Copy(io.Discard, resp.Body)
+		var rung int
+		if _, scanErr := fmt.Sscanf(resp.Header.Get("Braid-Rung"), "v%d", &rung); cmp.Or(err, resp.Body.Close(), scanErr) != nil {
+			return 0, fmt.Errorf("segment %d: %s: %w", i+1, resp.Status, cmp.Or(err, scanErr))
+		}
+		kbps += float64(title.Rates[rung]) / 1000 / float64(title.Segments)
+		emptyAt = time.Now().Add(max(time.Until(emptyAt), 0) + title.Segment(i, 0).Duration)
+	}
+	return kbps, nil
+}
+
+var trackPrefix = regexp.MustCompile(`http://[^"]*/t/\d+/`)
