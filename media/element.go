@@ -39,8 +39,20 @@ func newChild(parent *etree.Element, name string) *etree.Element {
 }
 
 func removeChildren(e *etree.Element, names ...string) {
-	for _, c := range slices.Backward(children(e, names...)) {
-		remove(c)
+	unwanted := children(e, names...)
+	if unwanted == nil {
+		return
+	}
+	// Each removal renumbers all that follows it, so the tail is taken off once and put back.
+	tail := slices.Clone(e.Child[unwanted[0].Index():])
+	for range tail {
+		e.RemoveChildAt(len(e.Child) - 1)
+	}
+	for _, token := range tail {
+		if e.AddChild(token); len(unwanted) > 0 && token == unwanted[0] {
+			remove(unwanted[0])
+			unwanted = unwanted[1:]
+		}
 	}
 }
 

@@ -81,23 +81,29 @@ func newIndex(r *Representation, fetch FetchFunc) (*index, error) {
 	return x, err
 }
 
-// resource resolves ref against every base, and applies a range such as "0-99".
+// resource resolves ref against every base, and narrows it to byteRange.
 func (x *index) resource(ref, byteRange string) (Resource, error) {
 	var r Resource
 	for _, base := range x.set.manifest.bases[x.element] {
 		r.URLs = appendNew(r.URLs, addressing.Resolve(base, ref))
 	}
+	err := r.narrow(byteRange)
+	return r, err
+}
+
+// narrow applies a range such as "0-99", if there is one.
+func (r *Resource) narrow(byteRange string) error {
 	if byteRange == "" {
-		return r, nil
+		return nil
 	}
 	from, to, _ := strings.Cut(byteRange, "-")
 	first, err1 := strconv.ParseUint(from, 10, 62)
 	last, err2 := strconv.ParseUint(to, 10, 62)
 	if err1 != nil || err2 != nil || last < first {
-		return r, fmt.Errorf("the byte range %q is not of the form first-last", byteRange)
+		return fmt.Errorf("the byte range %q is not of the form first-last", byteRange)
 	}
 	r.Partial, r.Offset, r.Size = true, int64(first), int64(last-first+1)
-	return r, nil
+	return nil
 }
 
 func (x *index) values(number, time uint64) addressing.Values {
@@ -170,10 +176,8 @@ func (x *index) followSidx(where Resource, fetch FetchFunc, budget *int) error {
 // check finds now what would make segment fail later.
 func (x *index) check() error {
 	for _, e := range x.list {
-		if byteRange := attr(e, "mediaRange"); byteRange != "" {
-			if _, err := x.resource("", byteRange); err != nil {
-				return err
-			}
+		if err := new(Resource).narrow(attr(e, "mediaRange")); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -14,8 +14,12 @@ import (
 	"braid/media/internal/bmff"
 )
 
-// maxRungs bounds one ladder.
-const maxRungs = 64
+const (
+	// maxRungs bounds one ladder.
+	maxRungs = 64
+	// maxLoaded bounds the init segments and indexes of all ladders of a manifest.
+	maxLoaded = 64 << 20
+)
 
 // A Ladder is a group of Representations whose segments line up, and can be
 // served as one Representation. A Ladder of one rung is served unchanged.
@@ -47,7 +51,7 @@ func LoadLadder(rungs []*Representation, fetch FetchFunc) (*Ladder, error) {
 	var group errgroup.Group
 	for i, r := range rungs {
 		group.Go(func() error {
-			if err := l.loadRung(i, fetch); err != nil {
+			if err := l.loadRung(i, r.set.manifest.limited(fetch)); err != nil {
 				return fmt.Errorf("rung %q: %w", r.ID, err)
 			}
 			return nil
@@ -65,6 +69,18 @@ func LoadLadder(rungs []*Representation, fetch FetchFunc) (*Ladder, error) {
 		return nil, err
 	}
 	return l, nil
+}
+
+// limited makes fetch fail once the manifest's ladders have read too much.
+func (m *Manifest) limited(fetch FetchFunc) FetchFunc {
+	return func(r Resource) ([]byte, error) {
+		if m.loaded.Load() > maxLoaded {
+			return nil, fmt.Errorf("the manifest's init segments and indexes are over the limit of %d MiB", maxLoaded>>20)
+		}
+		data, err := fetch(r)
+		m.loaded.Add(int64(len(data)))
+		return data, err
+	}
 }
 
 // obstacle returns what the manifest alone shows to stand in the way of splicing r.
@@ -162,7 +178,9 @@ func (l *Ladder) Measure(rung, i int) Segment {
 	case x.ranges != nil:
 		s.Size = x.ranges[i].Size
 	case x.list != nil:
-		s.Size = x.segment(i).Size
+		var r Resource
+		_ = r.narrow(attr(x.list[i], "mediaRange"))
+		s.Size = r.Size
 	}
 	return s
 }

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/beevik/etree"
@@ -40,6 +41,8 @@ type Manifest struct {
 	bases             map[*etree.Element][]string
 	usesURLParameters bool
 	timelines         sync.Map // timelineKey to *addressing.Timeline
+	// loaded counts the bytes of init segments and indexes that its ladders have read.
+	loaded atomic.Int64
 }
 
 // An AdaptationSet is a group of interchangeable Representations in one period.
@@ -80,6 +83,9 @@ func ParseManifest(data []byte, url string) (*Manifest, error) {
 		return nil, err
 	}
 	root := doc.Root()
+	if err := checkExpansion(root); err != nil {
+		return nil, err
+	}
 	m := &Manifest{
 		Live: attr(root, "type") == "dynamic",
 		url:  url, doc: doc,
@@ -91,24 +97,21 @@ func ParseManifest(data []byte, url string) (*Manifest, error) {
 	if property := descriptor(root, "SupplementalProperty", sidecarScheme); property != nil {
 		m.Sidecar = addressing.Resolve(url, attr(property, "value"))
 	}
-	m.resolveBases(root, []string{url})
+	room := maxResolved
+	if m.resolveBases(root, []string{url}, &room); room < 0 {
+		return nil, errResolved
+	}
 	m.readPeriods()
-	count := 0
-	for _, set := range m.Sets {
-		count += len(set.Representations)
-	}
-	if count > maxRepresentations {
-		return nil, fmt.Errorf("the manifest is over the limit of %d Representations", maxRepresentations)
-	}
 	return m, nil
 }
 
-// resolveBases records the alternative base URLs in force inside e and below it.
-func (m *Manifest) resolveBases(e *etree.Element, inherited []string) {
+// resolveBases records the alternative base URLs in force inside e and below it. It stops once room is negative.
+func (m *Manifest) resolveBases(e *etree.Element, inherited []string, room *int) {
 	var own []string
 	for _, base := range children(e, "BaseURL") {
 		for _, parent := range inherited {
-			if len(own) < maxMirrors {
+			if len(own) < maxMirrors && *room >= 0 {
+				*room -= len(parent)
 				own = appendNew(own, addressing.Resolve(parent, text(base)))
 			}
 		}
@@ -117,11 +120,16 @@ func (m *Manifest) resolveBases(e *etree.Element, inherited []string) {
 		own = inherited
 	}
 	m.bases[e] = own
+	if e.Tag == "Representation" && *room >= 0 { // Its segments are resolved against them.
+		for _, base := range own {
+			*room -= len(base)
+		}
+	}
 	for _, property := range children(e, "EssentialProperty", "SupplementalProperty") {
 		m.usesURLParameters = m.usesURLParameters || strings.HasPrefix(attr(property, "schemeIdUri"), "urn:mpeg:dash:urlparam:")
 	}
 	for _, below := range children(e, "Period", "AdaptationSet", "Representation") {
-		m.resolveBases(below, own)
+		m.resolveBases(below, own, room)
 	}
 }
 

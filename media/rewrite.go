@@ -41,13 +41,15 @@ type rewriter struct {
 	copies map[*etree.Element]*etree.Element
 	// room is how many more elements may be made by repeating inherited ones.
 	room int
+	// urlRoom is how many more bytes resolving may add to URLs.
+	urlRoom int
 }
 
 // Rewrite returns the manifest as UTF-8 with every media URL mapped. What it
 // does not understand stays as it is.
 func (m *Manifest) Rewrite(r Rewriting) ([]byte, error) {
 	doc := m.doc.Copy()
-	w := &rewriter{Manifest: m, Rewriting: r, copies: map[*etree.Element]*etree.Element{}, room: xmldoc.MaxElements}
+	w := &rewriter{Manifest: m, Rewriting: r, copies: map[*etree.Element]*etree.Element{}, room: xmldoc.MaxElements, urlRoom: maxResolved}
 	w.pair(m.doc.Root(), doc.Root())
 
 	var unshared []*etree.Element // levels whose segment information has to move down
@@ -61,7 +63,9 @@ func (m *Manifest) Rewrite(r Rewriting) ([]byte, error) {
 	for ladder, prefix := range r.Ladders {
 		w.collapse(ladder, prefix)
 	}
-	w.rewriteHead(doc.Root())
+	if w.rewriteHead(doc.Root()); w.urlRoom < 0 {
+		return nil, errResolved
+	}
 	return doc.WriteToBytes()
 }
 
@@ -129,6 +133,8 @@ func (w *rewriter) flatten(sets []*etree.Element) error {
 			}
 		}
 		removeChildren(w.copies[set.element], segmentForms...)
+	}
+	for _, period := range children(w.doc.Root(), "Period") {
 		if levels[period] {
 			removeChildren(w.copies[period], segmentForms...)
 		}
@@ -159,14 +165,17 @@ func (w *rewriter) mapLevel(original *etree.Element, inherited []string) {
 			base.SetText(w.mapURL(inherited[0], text(base)))
 		}
 	}
-	values := addressing.Values{ID: attr(e, "id"), Bandwidth: lineage{e}.number("bandwidth", 0)}
+	var values addressing.Values
+	if e.Tag == "Representation" {
+		values = addressing.Values{ID: attr(e, "id"), Bandwidth: lineage{e}.number("bandwidth", 0)}
+	}
 	eachURL(e, func(a *etree.Attr) {
 		ref := strings.TrimSpace(a.Value)
 		switch addressing.ReachOf(ref) {
 		case addressing.Climbing:
 			a.Value = w.mapURL(w.bases[original][0], addressing.ExpandFixed(ref, values))
 		case addressing.Absolute:
-			a.Value = w.mapURL(ref, ref)
+			a.Value = w.mapURL("", ref)
 		case addressing.Below, addressing.Opaque:
 		}
 	})
@@ -183,6 +192,9 @@ func (w *rewriter) mapLevel(original *etree.Element, inherited []string) {
 }
 
 func (w *rewriter) mapURL(base, ref string) string {
+	if w.urlRoom = max(w.urlRoom-len(base), -1); w.urlRoom < 0 {
+		return ref
+	}
 	resolved := addressing.Resolve(base, ref)
 	if addressing.ReachOf(resolved) == addressing.Opaque {
 		return resolved

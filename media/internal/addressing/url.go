@@ -9,14 +9,23 @@ import (
 	"strings"
 )
 
-// reference is the pattern of RFC 3986, appendix B, less the fragment.
-var reference = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]*:)?(//[^/?#]*)?([^?#]*)(\?[^#]*)?`)
+var schemeSyntax = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*:`)
 
 type parts struct{ scheme, authority, path, query string }
 
-func parse(s string) parts {
-	m := reference.FindStringSubmatch(s)
-	return parts{m[1], m[2], m[3], m[4]}
+// parse follows RFC 3986, appendix B, and drops the fragment. The pattern given there is slow on long URLs.
+func parse(s string) (p parts) {
+	s, _, _ = strings.Cut(s, "#")
+	if at := strings.IndexByte(s, '?'); at >= 0 {
+		s, p.query = s[:at], s[at:]
+	}
+	p.scheme = schemeSyntax.FindString(s[:strings.IndexByte(s, ':')+1])
+	p.path = s[len(p.scheme):]
+	if rest, ok := strings.CutPrefix(p.path, "//"); ok {
+		host, _, _ := strings.Cut(rest, "/")
+		p.authority, p.path = "//"+host, rest[len(host):]
+	}
+	return p
 }
 
 // Resolve resolves ref against base as in RFC 3986, section 5.2, keeping every byte that it can.
