@@ -142,6 +142,10 @@ func checkAligned(x, top *index) error {
 	if x.set.manifest.Live && !sameNames {
 		return unaligned("they are numbered differently")
 	}
+	// Segments keep their own time stamps, and the player subtracts the top rung's offset from them all.
+	if a, b := addressing.ToDuration(x.offset, x.timeline.Timescale), addressing.ToDuration(top.offset, top.timeline.Timescale); (a - b).Abs() > time.Millisecond {
+		return unaligned(fmt.Sprintf("their media times start at %v and at %v", a, b))
+	}
 	for _, timeline := range []*addressing.Timeline{x.timeline, top.timeline} {
 		for i := range timeline.Changes {
 			a, _ := x.times(i)

@@ -4,12 +4,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/beevik/etree"
 
 	"braid/media/internal/bmff"
 	"braid/media/internal/nal"
 )
+
+// maxInserted bounds the parameter sets that are added to one segment.
+const maxInserted = 16 << 20
 
 // nalSyntax holds the codecs that need their parameter sets put in band.
 // AV1 needs nothing: its sync samples always carry a sequence header.
@@ -29,6 +33,9 @@ func (l *Ladder) prepareSplicing() error {
 		l.init, l.verbatim = top, true
 		return nil
 	}
+	if slices.ContainsFunc(l.inits, func(in *bmff.Init) bool { return !in.Video }) {
+		return errors.New("one of its tracks is not video")
+	}
 	l.init = top.InBand()
 	if _, ok := nalSyntax[l.init.Entry]; !ok && top.Entry != "av01" {
 		return fmt.Errorf("its codec is %q; only H.264, HEVC and AV1 can be spliced", top.Entry)
@@ -40,6 +47,8 @@ func (l *Ladder) prepareSplicing() error {
 		switch {
 		case in.InBand().Entry != l.init.Entry:
 			return fmt.Errorf("its rungs mix the codecs %q and %q", in.Entry, top.Entry)
+		case in.Entries > 1:
+			return fmt.Errorf("a rung has %d sample descriptions", in.Entries)
 		case in.Timescale != top.Timescale:
 			return fmt.Errorf("its rungs mix the timescales %d and %d", in.Timescale, top.Timescale)
 		case in.LengthSize != top.LengthSize:
@@ -64,17 +73,22 @@ func (l *Ladder) Splice(dst io.Writer, src io.Reader, rung int) error {
 		return err
 	}
 	in := l.inits[rung]
-	for count := 0; ; count++ {
+	insertParameterSets := newInserter(in)
+	for samples := 0; ; {
 		fragment, err := bmff.ReadFragment(src, in)
 		switch {
-		case errors.Is(err, io.EOF) && count == 0:
+		case errors.Is(err, io.EOF) && samples == 0:
 			return errors.New("the segment holds no movie fragment")
 		case errors.Is(err, io.EOF):
 			return nil
 		case err != nil:
 			return err
 		}
-		if err := insertParameterSets(fragment, in); err != nil {
+		// Samples can be empty, so the segment's size does not bound them.
+		if samples += len(fragment.Samples); samples > bmff.MaxSamples {
+			return fmt.Errorf("the segment is over the limit of %d samples", bmff.MaxSamples)
+		}
+		if err := insertParameterSets(fragment); err != nil {
 			return err
 		}
 		fragment.TrackID = l.init.TrackID
@@ -88,18 +102,24 @@ func (l *Ladder) Splice(dst io.Writer, src io.Reader, rung int) error {
 	}
 }
 
-func insertParameterSets(fragment *bmff.Fragment, in *bmff.Init) error {
+// newInserter returns a function that puts parameter sets into the fragments of one segment, in order.
+func newInserter(in *bmff.Init) func(*bmff.Fragment) error {
 	syntax, ok := nalSyntax[in.InBand().Entry]
-	if !ok {
+	if !ok || !in.Video {
+		return func(*bmff.Fragment) error { return nil }
+	}
+	inserter, room := nal.NewInserter(syntax, in.LengthSize, in.ParameterSets), maxInserted
+	return func(fragment *bmff.Fragment) error {
+		for i, sample := range fragment.Samples {
+			data, err := inserter.Insert(sample.Data)
+			if err != nil {
+				return err
+			}
+			if room -= len(data) - len(sample.Data); room < 0 {
+				return fmt.Errorf("the parameter sets for the segment are over the limit of %d MiB", maxInserted>>20)
+			}
+			fragment.Samples[i].Data = data
+		}
 		return nil
 	}
-	inserter := nal.NewInserter(syntax, in.LengthSize, in.ParameterSets)
-	for i, sample := range fragment.Samples {
-		data, err := inserter.Insert(sample.Data)
-		if err != nil {
-			return err
-		}
-		fragment.Samples[i].Data = data
-	}
-	return nil
 }

@@ -112,7 +112,7 @@ func (t *Track) spoolFragments(spool io.Writer, next func() (*bmff.Fragment, err
 		case !f.Samples[0].Sync():
 			return fmt.Errorf("segment %d does not start with a key frame", len(t.Frames)+1)
 		}
-		if err := insertParameterSets(f, t.init); err != nil {
+		if err := newInserter(t.init)(f); err != nil {
 			return err
 		}
 		f.Prefix, f.Sequence = nil, uint32(len(t.Frames)+1)

@@ -62,6 +62,16 @@ func split(data []byte) ([]Box, error) {
 	return boxes, nil
 }
 
+// count returns how many of the boxes that make up data are of one type.
+func count(data []byte, kind string) (n int) {
+	for box, rest, err := Cut(data); err == nil; box, rest, err = Cut(rest) {
+		if box.Type == kind {
+			n++
+		}
+	}
+	return n
+}
+
 // find follows a path of box types down through containers.
 func find(data []byte, path ...string) (Box, bool) {
 	for len(data) > 0 {

@@ -2,6 +2,7 @@ package bmff
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 
@@ -18,6 +19,8 @@ type Init struct {
 	Video     bool
 	// Entry is the sample entry's type, such as "avc1".
 	Entry string
+	// Entries counts the sample entries. Only the first is described here.
+	Entries uint32
 	// Codecs is the RFC 6381 string, or "" for a codec that is not known here.
 	Codecs string
 
@@ -95,7 +98,7 @@ func (in *Init) parse() error {
 	if in.entry, _, err = Cut(stsd.Payload[8:]); err != nil {
 		return err
 	}
-	in.Entry = in.entry.Type
+	in.Entry, in.Entries = in.entry.Type, binary.BigEndian.Uint32(stsd.Payload[4:])
 	switch string(hdlr.Payload[8:12]) {
 	case "vide":
 		in.Video = true
@@ -133,7 +136,7 @@ var inBandEntries = map[string]string{"avc1": "avc3", "hvc1": "hev1"}
 // parameter sets. It is in itself if no change is needed.
 func (in *Init) InBand() *Init {
 	entry, ok := inBandEntries[in.Entry]
-	if !ok {
+	if !ok || !in.Video {
 		return in
 	}
 	out := *in

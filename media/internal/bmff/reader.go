@@ -12,7 +12,7 @@ import (
 const (
 	// MaxSamples bounds the samples of one fragment.
 	MaxSamples = 1 << 17
-	// maxPrefixSize bounds the boxes kept in front of a fragment or moov.
+	// maxPrefixSize bounds a moof, and the boxes kept in front of a fragment or moov.
 	maxPrefixSize = 16 << 20
 )
 
@@ -36,7 +36,10 @@ func ReadInit(r io.Reader) (*Init, error) {
 // byte beyond it. It returns io.EOF after the last.
 func ReadFragment(r io.Reader, in *Init) (*Fragment, error) {
 	f := &Fragment{}
-	var moof Box
+	var (
+		moof Box
+		gap  int64 // the bytes between moof and mdat
+	)
 	for {
 		box, err := readBox(r)
 		if errors.Is(err, io.EOF) && moof.Raw != nil {
@@ -45,16 +48,20 @@ func ReadFragment(r io.Reader, in *Init) (*Fragment, error) {
 		switch {
 		case err != nil:
 			return nil, err
+		case moof.Raw != nil && box.Type == "moof":
+			return nil, errors.New("a moof box has no mdat box")
 		case moof.Raw != nil && box.Type != "mdat":
-			return nil, fmt.Errorf("a moof box is followed by %q, not by mdat", box.Type)
+			gap += int64(len(box.Raw))
 		case moof.Raw != nil:
-			if err := f.parse(moof, box, in); err != nil {
+			if err := f.parse(moof, box, gap, in); err != nil {
 				return nil, err
 			}
 			if len(f.Samples) > 0 {
 				return f, nil
 			}
-			moof = Box{}
+			moof, gap, f.groups = Box{}, 0, nil
+		case box.Type == "moof" && len(box.Raw) > maxPrefixSize:
+			return nil, fmt.Errorf("a moof box is over the limit of %d MiB", maxPrefixSize>>20)
 		case box.Type == "moof":
 			moof = box
 		case box.Type == "styp" || box.Type == "emsg" || box.Type == "prft":
@@ -65,7 +72,10 @@ func ReadFragment(r io.Reader, in *Init) (*Fragment, error) {
 	}
 }
 
-func (f *Fragment) parse(moof, mdat Box, in *Init) error {
+func (f *Fragment) parse(moof, mdat Box, gap int64, in *Init) error {
+	if n := count(moof.Payload, "traf"); n > 1 {
+		return fmt.Errorf("a moof box holds %d track fragments, not one", n)
+	}
 	var (
 		mfhd mp4.Mfhd
 		tfhd mp4.Tfhd
@@ -89,7 +99,7 @@ func (f *Fragment) parse(moof, mdat Box, in *Init) error {
 		SampleSize:     pick(tfhd.CheckFlag(tfhdSize), tfhd.DefaultSampleSize, in.defaults.DefaultSampleSize),
 		SampleFlags:    pick(tfhd.CheckFlag(tfhdFlags), tfhd.DefaultSampleFlags, in.defaults.DefaultSampleFlags),
 	}
-	payloadStart := int64(len(moof.Raw) + len(mdat.Raw) - len(mdat.Payload))
+	payloadStart := gap + int64(len(moof.Raw)+len(mdat.Raw)-len(mdat.Payload))
 	var at, used int64 // position in mdat's payload, and how much of it samples have claimed
 	for _, box := range boxes {
 		switch box.Type {

@@ -17,6 +17,7 @@ type Kind int
 const (
 	other Kind = iota
 	delimiter
+	videoSet
 	sequenceSet
 	pictureSet
 	intraSlice
@@ -53,6 +54,8 @@ func HEVC(unit []byte) Kind {
 		return interSlice
 	case t < 24:
 		return intraSlice
+	case t == 32:
+		return videoSet
 	case t == 33:
 		return sequenceSet
 	case t == 34:
@@ -63,7 +66,7 @@ func HEVC(unit []byte) Kind {
 	return other
 }
 
-// An Inserter adds one encoder's parameter sets to its samples.
+// An Inserter adds one encoder's parameter sets to its samples, which it has to be given in order.
 type Inserter struct {
 	syntax     Syntax
 	lengthSize int
@@ -85,11 +88,13 @@ func NewInserter(syntax Syntax, lengthSize int, sets [][]byte) *Inserter {
 // Insert returns sample with the parameter sets after its delimiter, if it is
 // an intra picture that lacks them. Sync samples are not enough: Chromium
 // takes every intra picture for a key frame, and gives one without parameter
-// sets those of the init segment.
+// sets those of the init segment. Sets that earlier samples carried are the
+// ones in force, so they replace or follow the first ones.
 func (in *Inserter) Insert(sample []byte) ([]byte, error) {
 	var (
 		insertAt       int
 		hasSPS, hasPPS bool
+		own            []byte
 	)
 	for at := 0; at < len(sample); {
 		if at+in.lengthSize > len(sample) {
@@ -106,22 +111,24 @@ func (in *Inserter) Insert(sample []byte) ([]byte, error) {
 		if size == 0 {
 			continue
 		}
-		unit := sample[at : at+size]
+		prefixed := sample[at-in.lengthSize : at+size]
 		at += size
-		switch in.syntax(unit) {
+		switch kind := in.syntax(prefixed[in.lengthSize:]); kind {
 		case delimiter:
 			insertAt = at
-		case sequenceSet:
-			hasSPS = true
-		case pictureSet:
-			hasPPS = true
-		case interSlice:
-			return sample, nil
-		case intraSlice:
+		case videoSet, sequenceSet, pictureSet:
+			hasSPS, hasPPS = hasSPS || kind == sequenceSet, hasPPS || kind == pictureSet
+			own = append(own, prefixed...)
+		case interSlice, intraSlice:
 			if hasSPS && hasPPS {
+				in.sets = own
 				return sample, nil
 			}
-			return slices.Concat(sample[:insertAt], in.sets, sample[insertAt:]), nil
+			if kind == intraSlice {
+				sample = slices.Concat(sample[:insertAt], in.sets, sample[insertAt:])
+			}
+			in.sets = append(in.sets, own...)
+			return sample, nil
 		case other:
 		}
 	}
