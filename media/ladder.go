@@ -166,7 +166,9 @@ func (l *Ladder) Segment(rung, i int) Segment {
 	if l.quality != nil {
 		q := l.quality[rung][i]
 		s.Size, s.SSIM = q.Size, q.SSIM
-		s.SHA256, _ = hex.DecodeString(q.SHA256)
+		if q.SHA256 != "" {
+			s.SHA256, _ = hex.DecodeString(q.SHA256)
+		}
 	}
 	return s
 }

@@ -104,6 +104,13 @@ func TestTooManySegmentsAreRefusedByName(t *testing.T) {
 	}
 }
 
+func TestARepeatWithNoEndIsNotTakenForOneSegment(t *testing.T) {
+	endless := bytes.Replace(timeline(time.Hour, `<S d="2" r="-1"/>`), []byte("mediaPresentationDuration"), []byte("x"), 1)
+	if _, _, err := load(t, endless, fixture); err == nil || !strings.Contains(err.Error(), "no known length") {
+		t.Errorf("got %v", err)
+	}
+}
+
 // publish does all that the proxy does with a manifest.
 func publish(t testing.TB, manifest []byte) {
 	m, l, err := load(t, manifest, fixture)
@@ -167,6 +174,18 @@ func TestFormatOneOpensWhole(t *testing.T) {
 	}
 	if _, err := media.ParseSidecar([]byte(`{"version": 2}`)); err == nil || !strings.Contains(err.Error(), "version 2") {
 		t.Errorf("a later version: got %v", err)
+	}
+}
+
+func TestASidecarsHashesAreWholeOrAbsent(t *testing.T) {
+	_, l, _ := load(t, mediatest.Read(t, fixture, media.ManifestName), fixture)
+	text := string(mediatest.Read(t, fixture, media.SidecarName))
+	sidecar, err := media.ParseSidecar([]byte(strings.ReplaceAll(text, "sha256", "other")))
+	if err != nil || l.UseSidecar(sidecar) != nil || l.Segment(0, 0).SHA256 != nil {
+		t.Errorf("without hashes: got %#v, %v", l.Segment(0, 0).SHA256, err)
+	}
+	if _, err := media.ParseSidecar([]byte(strings.ReplaceAll(text, `"sha256":"`, `"sha256":"0x`))); err == nil {
+		t.Error("a malformed hash was accepted")
 	}
 }
 

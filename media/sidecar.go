@@ -2,6 +2,8 @@ package media
 
 import (
 	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -63,6 +65,9 @@ func ParseSidecar(data []byte) (*Sidecar, error) {
 		for i, segment := range rung.Segments {
 			if segment.Size <= 0 || segment.Offset < 0 || segment.Duration <= 0 {
 				return nil, fmt.Errorf("the quality sidecar gives segment %d of %q no size or no duration", i+1, rung.ID)
+			}
+			if hash, err := hex.DecodeString(segment.SHA256); err != nil || len(hash) != 0 && len(hash) != sha256.Size {
+				return nil, fmt.Errorf("the quality sidecar gives segment %d of %q a hash that is not 64 hexadecimal digits", i+1, rung.ID)
 			}
 		}
 	}

@@ -11,6 +11,8 @@ import (
 	"braid/media/internal/addressing"
 )
 
+var errEndless = errors.New("its period has no known length")
+
 // timelineKey lets Representations that inherit one SegmentTimeline share its parse.
 type timelineKey struct {
 	element               *etree.Element
@@ -33,7 +35,7 @@ func (x *index) readTimeline(limit uint64) (*addressing.Timeline, error) {
 		if shared, ok := x.set.manifest.timelines.Load(key); ok {
 			return shared.(*addressing.Timeline), nil
 		}
-		if err := readEntries(timeline, children(element, "S"), end, limit); err != nil {
+		if err := readEntries(timeline, children(element, "S"), end, limit, x.set.manifest.Live); err != nil {
 			return nil, err
 		}
 		x.set.manifest.timelines.Store(key, timeline)
@@ -46,12 +48,12 @@ func (x *index) readTimeline(limit uint64) (*addressing.Timeline, error) {
 	case x.set.manifest.Live:
 		limit = 1 // The rest follow from the first.
 	case end == math.MaxUint64 && limit == math.MaxUint64:
-		return nil, errors.New("its period has no known length")
+		return nil, errEndless
 	}
 	return timeline, timeline.Append(x.offset, duration, min(limit, countUntil(x.offset, end, duration)))
 }
 
-func readEntries(timeline *addressing.Timeline, entries []*etree.Element, end, limit uint64) error {
+func readEntries(timeline *addressing.Timeline, entries []*etree.Element, end, limit uint64, live bool) error {
 	for i, s := range entries {
 		entry := lineage{s}
 		start, duration := entry.number("t", timeline.End()), entry.number("d", 0)
@@ -65,8 +67,15 @@ func readEntries(timeline *addressing.Timeline, entries []*etree.Element, end, l
 			if i+1 < len(entries) {
 				until = lineage{entries[i+1]}.number("t", end)
 			}
-			if count = 1; until != math.MaxUint64 {
+			switch {
+			case until != math.MaxUint64:
 				count = countUntil(start, until, duration)
+			case live:
+				count = 1
+			case limit == math.MaxUint64:
+				return errEndless
+			default:
+				count = limit
 			}
 		}
 		count = min(count, countUntil(start, end, duration), limit-uint64(timeline.Len()))

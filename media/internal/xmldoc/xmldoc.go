@@ -101,8 +101,11 @@ func toUTF8(data []byte, limit int64) ([]byte, error) {
 			unzipErr = fmt.Errorf("the manifest is damaged gzip: %w", err)
 		}
 	}
-	data = bytes.TrimPrefix(data, []byte("\xef\xbb\xbf"))
+	data, marked := bytes.CutPrefix(data, []byte("\xef\xbb\xbf"))
 	enc, err := detect(data)
+	if marked && utf8.Valid(data) {
+		enc, err = nil, nil
+	}
 	if enc != nil {
 		data, err = enc.NewDecoder().Bytes(data)
 	}
