@@ -23,6 +23,8 @@ type attempts struct {
 	failures int
 	retryAt  time.Time
 	last     error
+	// forbidden is set once the server has refused the path, perhaps for its address.
+	forbidden bool
 }
 
 func (tr *transfer) attemptsOn(r *route) *attempts {
@@ -94,8 +96,18 @@ func (tr *transfer) setBack(r *route, source *url.URL, cause error, now time.Tim
 func (tr *transfer) ruleOut(r *route, source *url.URL, cause error) {
 	a := tr.attemptsOn(r)
 	a.last, a.sources = cause, slices.DeleteFunc(a.sources, func(s *url.URL) bool { return s == source })
+	if len(a.sources) == 0 {
+		tr.dropShare(r)
+	}
 	if tr.everyPath(func(a *attempts) bool { return len(a.sources) == 0 }) {
 		tr.finish(tr.causes())
+	}
+}
+
+// dropShare lets the paths in reserve stand in for one that works, but not for this transfer.
+func (tr *transfer) dropShare(r *route) {
+	if delete(tr.job.Shares, r.state); len(tr.job.Shares) == 0 {
+		tr.job.Shares = nil
 	}
 }
 

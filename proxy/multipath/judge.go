@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
@@ -29,12 +30,16 @@ func (tr *transfer) judge(p *piece, resp *http.Response) step {
 	case tr.err != nil:
 		// The scheduler lets a short range drain, which keeps its connection.
 		return step{size: min(max(resp.ContentLength, 0), p.End-p.from)}
+	case (status == http.StatusBadRequest || status == http.StatusNotImplemented) && tr.resp == nil && !tr.whole && p.source == tr.req.URL:
+		tr.finish(errUnsplittable) // It may be the Range header that the server rejects.
+		return step{}
 	case status == http.StatusTooManyRequests || status >= 500:
 		return tr.judgeOverload(p, resp, now)
 	case status == http.StatusRequestedRangeNotSatisfiable && !tr.whole:
-		return tr.judgeBeyondEnd(p, resp)
+		tr.judgeBeyondEnd(p)
+		return step{}
 	case status >= 300 && status != http.StatusNotModified:
-		return tr.judgeRefusal(p, resp)
+		return tr.judgeRefusal(p, resp, now)
 	case tr.whole && status == http.StatusPartialContent && encoded(resp) && tr.req.Header.Get("Accept-Encoding") == "":
 		tr.finish(errEncodedRange)
 		return step{}
@@ -67,29 +72,41 @@ func (tr *transfer) judgeOverload(p *piece, resp *http.Response, now time.Time) 
 }
 
 // judgeBeyondEnd handles a 416, which is usually the result of guessing an object's size.
-func (tr *transfer) judgeBeyondEnd(p *piece, resp *http.Response) step {
+func (tr *transfer) judgeBeyondEnd(p *piece) {
 	switch {
 	case tr.resp != nil && p.from < tr.total:
 		tr.disagree(p)
 	case tr.resp != nil:
 	case p.from > tr.want.Start:
 		tr.job.Resize(min(tr.job.End, p.from))
-	case tr.req.Header.Get("Range") == "":
-		tr.finish(errUnsplittable) // The object is empty.
 	default:
-		return tr.handOver(p, resp)
+		// The object ends before the range, or the server refuses one that runs past its end.
+		tr.finish(errUnsplittable)
 	}
-	return step{}
 }
 
 // judgeRefusal handles redirects and 4xx. The caller sees them only once no other source is left.
-func (tr *transfer) judgeRefusal(p *piece, resp *http.Response) step {
+func (tr *transfer) judgeRefusal(p *piece, resp *http.Response, now time.Time) step {
 	redirect := resp.StatusCode < 400 && p.source == tr.req.URL
-	if tr.resp == nil && (redirect || len(tr.attemptsOn(p.route).sources) <= 1 && !tr.othersMayServe(p)) {
-		return tr.handOver(p, resp)
+	a := tr.attemptsOn(p.route)
+	if tr.resp != nil || !redirect && (len(a.sources) > 1 || tr.othersMayServe(p)) {
+		tr.ruleOut(p.route, p.source, statusError(resp))
+		return step{}
 	}
-	tr.ruleOut(p.route, p.source, statusError(resp))
-	return step{}
+	// A token can be bound to one path's address. This path is not ruled out: if
+	// the others turn out to be dead, it asks again and the caller gets its answer.
+	if a.forbidden = resp.StatusCode == http.StatusForbidden; a.forbidden && slices.ContainsFunc(tr.t.routes, tr.mayBeAdmitted) {
+		tr.dropShare(p.route)
+		tr.setBack(p.route, p.source, statusError(resp), now)
+		return step{}
+	}
+	return tr.handOver(p, resp)
+}
+
+// mayBeAdmitted reports whether a path works and has not been refused yet.
+func (tr *transfer) mayBeAdmitted(r *route) bool {
+	a := tr.attemptsOn(r)
+	return r.state.Up() && len(a.sources) > 0 && !a.forbidden
 }
 
 // othersMayServe reports whether a working path has a source that this piece's path never had.
@@ -107,7 +124,7 @@ func (tr *transfer) judgeRange(p *piece, resp *http.Response, now time.Time) ste
 	if resp.StatusCode == http.StatusOK { // A cache may ignore Range on a miss.
 		span, total, ok = sched.Span{End: resp.ContentLength}, resp.ContentLength, resp.ContentLength > 0
 	}
-	ok = ok && !encoded(resp) && (resp.ContentLength < 0 || resp.ContentLength == span.Len())
+	ok = ok && tr.want.Start < total && !encoded(resp) && (resp.ContentLength < 0 || resp.ContentLength == span.Len())
 	v := versionOf(resp.Header)
 	verifiable := v != version{} || tr.hints.SHA256 != nil
 	switch {

@@ -75,6 +75,7 @@ func (p *piece) run(req *http.Request) {
 	var next step
 	if err == nil {
 		p.answered(resp)
+		p.disown(resp.Header)
 		next = p.tr.judge(p, resp)
 	}
 	t.plan()
@@ -111,6 +112,21 @@ func (p *piece) answered(resp *http.Response) {
 	}
 	p.Answered(time.Now())
 	p.route.spoken, p.route.trouble, p.tr.reached = resp.Proto, nil, true
+}
+
+// disown keeps the headers of a mirror from being taken for those of the server that the caller asked.
+func (p *piece) disown(h http.Header) {
+	if p.source == p.tr.req.URL {
+		return
+	}
+	if p.source.Host != p.tr.req.URL.Host {
+		h.Del("Set-Cookie")
+	}
+	if location := h.Get("Location"); location != "" {
+		if absolute, err := p.source.Parse(location); err == nil {
+			h.Set("Location", absolute.String())
+		}
+	}
 }
 
 // receive reads size bytes into the buffer, after skipping some.
