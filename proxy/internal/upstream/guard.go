@@ -23,8 +23,10 @@ type Guard struct {
 	trusted  []string
 
 	mu sync.Mutex
-	// known is set by the upstream's first address, and public says of which kind that was.
-	known, public bool
+	// known is set by the upstream's first address, and private says that this was on a local network.
+	known, private bool
+	// public is set once the upstream has had a public address, whatever others it has.
+	public bool
 }
 
 // NewGuard takes the upstream's host name and any others that the user gave.
@@ -42,10 +44,11 @@ func (g *Guard) Allow(host string, addr netip.Addr) error {
 	}
 	isUpstream := strings.EqualFold(host, g.upstream)
 	if isUpstream && !g.known {
-		g.known, g.public = true, isPublic(addr)
+		g.known, g.private = true, isPrivate(addr)
 	}
+	g.public = g.public || isUpstream && isPublic(addr)
 	switch {
-	case isPublic(addr), isUpstream && !g.public, !isUpstream && slices.Contains(g.trusted, host):
+	case isPublic(addr), isUpstream && (!g.public || g.private && isPrivate(addr)), !isUpstream && slices.Contains(g.trusted, host):
 		return nil
 	case g.public || !g.known:
 		return fmt.Errorf("refusing %s: a public upstream may not lead to the non-public address %v", host, addr)
@@ -54,6 +57,8 @@ func (g *Guard) Allow(host string, addr netip.Addr) error {
 	}
 	return nil
 }
+
+func isPrivate(addr netip.Addr) bool { return addr.IsGlobalUnicast() && !isPublic(addr) }
 
 func isPublic(addr netip.Addr) bool {
 	return addr.IsGlobalUnicast() && !addr.IsPrivate() &&

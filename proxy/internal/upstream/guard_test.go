@@ -38,3 +38,13 @@ func TestGuard(t *testing.T) {
 		}
 	}
 }
+
+func TestAnInwardAddressDoesNotHideThatAnUpstreamIsPublic(t *testing.T) {
+	for first, stillAllowed := range map[string]bool{"127.0.0.1": false, "169.254.9.9": false, "192.168.1.5": true} {
+		g, addr := NewGuard("origin"), netip.MustParseAddr(first)
+		_, _ = g.Allow("origin", addr), g.Allow("origin", netip.MustParseAddr("203.0.113.5"))
+		if g.Allow("cdn", addr) == nil || g.Allow("origin", addr) == nil != stillAllowed {
+			t.Errorf("%s: got %v and %v", first, g.Allow("cdn", addr), g.Allow("origin", addr))
+		}
+	}
+}
