@@ -2,6 +2,8 @@ package proxy
 
 import (
 	"bytes"
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -11,6 +13,7 @@ import (
 	"braid/media"
 	"braid/proxy/internal/session"
 	"braid/proxy/internal/upstream"
+	"braid/proxy/multipath"
 )
 
 // sniff reports whether a response is a manifest. It reads no more than it needs, and puts that back.
@@ -47,7 +50,21 @@ func (r *rewound) Read(p []byte) (int, error) {
 	return r.ReadCloser.Read(p)
 }
 
-func readManifest(resp *http.Response) (*media.Manifest, error) {
+// readManifest asks once more for a live manifest that changed between its ranges. It then comes in one piece.
+func readManifest(ctx context.Context, client *upstream.Client, resp *http.Response) (*media.Manifest, error) {
+	m, err := parseManifest(resp)
+	if !errors.Is(err, multipath.ErrChanged) {
+		return m, err
+	}
+	again, err := client.Do(ctx, upstream.Request{URLs: []string{resp.Request.URL.String()}})
+	if err != nil {
+		return nil, err
+	}
+	defer again.Body.Close()
+	return parseManifest(again)
+}
+
+func parseManifest(resp *http.Response) (*media.Manifest, error) {
 	where := upstream.Redact(resp.Request.URL)
 	if resp.StatusCode != http.StatusOK {
 		return nil, &upstream.StatusError{URL: where, Status: resp.StatusCode}
@@ -65,7 +82,7 @@ func readManifest(resp *http.Response) (*media.Manifest, error) {
 
 // serveManifest starts a playback.
 func (p *Proxy) serveManifest(w http.ResponseWriter, r *http.Request, resp *http.Response, rel relay) {
-	m, err := readManifest(resp)
+	m, err := readManifest(r.Context(), rel.client, resp)
 	if err != nil {
 		p.fail(w, r, err)
 		return
@@ -80,6 +97,10 @@ func (p *Proxy) serveManifest(w http.ResponseWriter, r *http.Request, resp *http
 		p.fail(w, r, err)
 		return
 	}
+	if s.Client != rel.client { // A refresh may bring new tokens from either side.
+		s.Client.Observe(r.Header)
+		s.Client.KeepCookies(resp)
+	}
 	p.publish(w, r, s, m, rel.urls[0])
 }
 
@@ -92,7 +113,7 @@ func (p *Proxy) serveRefresh(w http.ResponseWriter, r *http.Request, s *session.
 		return
 	}
 	defer resp.Body.Close()
-	m, err := readManifest(resp)
+	m, err := readManifest(r.Context(), s.Client, resp)
 	if err != nil {
 		p.fail(w, r, err)
 		return

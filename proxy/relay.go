@@ -67,8 +67,8 @@ func (p *Proxy) serveRoot(w http.ResponseWriter, r *http.Request) {
 	query = strings.Join(params, "&")
 	own, _ := url.PathUnescape(p.manifest)
 	isOwn := p.manifest != "" && r.URL.Path == "/"+own
-	if given := p.server.URL.RawQuery; (isOwn || p.manifest == "") && !strings.Contains(query, given) {
-		query = strings.TrimSuffix(given+"&"+query, "&")
+	if isOwn {
+		query = p.server.Sign(query)
 	}
 	rel.urls = []string{withQuery(p.folder+name, query)}
 	rel.expectManifest = isOwn || strings.EqualFold(path.Ext(r.URL.Path), ".mpd")

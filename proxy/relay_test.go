@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -273,6 +274,57 @@ func TestLowLatencyChunksPassAsTheyArrive(t *testing.T) {
 		}
 		if _, _ = io.Copy(io.Discard, resp.Body); len(r.requests()) != 1 {
 			r.Error("it was asked for more than once")
+		}
+	})
+}
+
+func TestAManifestThatChangesBetweenRangesIsFetchedWhole(t *testing.T) {
+	var version atomic.Int64
+	run(t, proxy.Options{}, fast, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Etag", fmt.Sprintf(`"%d"`, version.Add(1)))
+		http.ServeContent(w, r, "", time.Time{}, strings.NewReader(mpd(strings.Repeat("<Period/>", 30_000))))
+	}), func(r *rig) { r.get("/live.mpd") })
+}
+
+func TestTheQueryOfABaseURLReachesItsMediaAndNothingElse(t *testing.T) {
+	server := files{"/show/a.mpd": mpd(""), "/show/1": "1", "/other": "2"}
+	run(t, proxy.Options{Upstream: "http://origin.test/show/?key=1"}, fast, server, func(r *rig) {
+		base := baseOf(r.get("/a.mpd?monkey=12").body)
+		r.get(base + "1")
+		r.get(base + "1?key=1")
+		r.get(strings.TrimSuffix(base, "show/") + "other")
+		want := []string{"http://origin.test/other", "http://origin.test/show/1?key=1", "http://origin.test/show/a.mpd?key=1&monkey=12"}
+		if got := r.asked(); !slices.Equal(got, want) {
+			r.Errorf("got %q", got)
+		}
+	})
+}
+
+func TestHeadersReachTheHostsThatThePlayerWouldSendThemTo(t *testing.T) {
+	server := files{"/port": "-> http://origin.test:80/x", "/away": "-> http://cdn.test/x", "/x": "x"}
+	run(t, proxy.Options{Header: http.Header{"X-Key": {"mine"}}}, fast, server, func(r *rig) {
+		if r.get("/port"); r.requests()[1].Header.Get("X-Key") != "mine" {
+			r.Error("the default port was taken for another server")
+		}
+		if r.get("/away", "Referer", "http://site.test/"); r.requests()[1].Referer() != "http://site.test/" {
+			r.Error("the other host got no Referer")
+		}
+	})
+}
+
+func TestARefreshAtTheFirstURLRenewsCookies(t *testing.T) {
+	var version atomic.Int64
+	run(t, proxy.Options{}, fast, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path != "/live.mpd" {
+			_, _ = io.WriteString(w, r.Header.Get("Cookie"))
+			return
+		}
+		w.Header().Set("Set-Cookie", fmt.Sprint("token=", version.Add(1)))
+		_, _ = io.WriteString(w, `<MPD type="dynamic"/>`)
+	}), func(r *rig) {
+		r.get("/live.mpd")
+		if got := r.get(baseOf(r.get("/live.mpd").body) + "1").body; got != "token=2" {
+			r.Errorf("got %q", got)
 		}
 	})
 }

@@ -68,11 +68,13 @@ func (p *Proxy) inspectUpstream(ctx context.Context) error {
 	root, escaped := u.Scheme+"://"+u.Host, "/"+strings.TrimPrefix(u.EscapedPath(), "/")
 	folder, name := path.Split(escaped)
 	if p.folder = root + folder; name == "" {
+		p.server.Folder = folder
 		return nil
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, startTimeout, fmt.Errorf("no answer within %v", startTimeout))
 	defer cancel()
-	resp, err := p.server.NewClient(nil).Do(ctx, upstream.Request{URLs: []string{u.String()}})
+	client := p.server.NewClient(nil)
+	resp, err := client.Do(ctx, upstream.Request{URLs: []string{u.String()}})
 	if err != nil {
 		return err
 	}
@@ -82,11 +84,11 @@ func (p *Proxy) inspectUpstream(ctx context.Context) error {
 	case named && (resp.StatusCode == http.StatusUnauthorized || resp.StatusCode == http.StatusForbidden):
 		p.log.Warn("the manifest needs credentials; the player has to send them, or add --header", "status", resp.StatusCode)
 	case sniffed || named:
-		if _, err := readManifest(resp); err != nil {
+		if _, err := readManifest(ctx, client, resp); err != nil {
 			return err
 		}
 	default:
-		p.folder = root + escaped + "/"
+		p.folder, p.server.Folder = root+escaped+"/", escaped+"/"
 		return nil
 	}
 	p.manifest = name

@@ -3,9 +3,11 @@ package multipath
 import (
 	"bytes"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"hash"
 	"io"
+	"time"
 )
 
 // A body yields the bytes of a transfer's pieces in order.
@@ -24,6 +26,11 @@ func (b *body) Read(out []byte) (int, error) {
 		return 0, nil
 	}
 	n, last, err := b.take(out)
+	if errors.Is(err, ErrChanged) { // It may change as often again, so the caller's next try is not split.
+		b.tr.t.mu.Lock()
+		defer b.tr.t.mu.Unlock()
+		remember(&b.tr.t.servers.whole, kindOf(b.tr.req.URL), time.Now().Add(wholeFor))
+	}
 	if err != nil {
 		return 0, err
 	}

@@ -26,7 +26,7 @@ const MaxRedirects = 10
 
 var (
 	// public lists the player's headers that any server may see.
-	public = []string{"User-Agent", "Accept-Language", "Origin"}
+	public = []string{"User-Agent", "Accept-Language", "Origin", "Referer"}
 	// PerRequest lists the headers that belong to one request rather than to the player.
 	PerRequest = []string{"Accept", "Range", "If-Range", "If-Match", "If-None-Match", "If-Modified-Since", "If-Unmodified-Since"}
 	// local lists the headers that end at the proxy.
@@ -42,6 +42,16 @@ type Server struct {
 	URL       *url.URL
 	// Header holds the user's own headers for it.
 	Header http.Header
+	// Folder is URL's escaped path with a final slash, if URL is a base. Everything under it gets URL's query.
+	Folder string
+}
+
+// Sign puts the query of the server's URL in front of query, unless it is there already.
+func (s *Server) Sign(query string) string {
+	if given := s.URL.RawQuery; given != "" && !strings.Contains("&"+query+"&", "&"+given+"&") {
+		return strings.TrimSuffix(given+"&"+query, "&")
+	}
+	return query
 }
 
 // A Client makes the requests of one player. It is safe for concurrent use.
@@ -74,6 +84,9 @@ func (c *Client) Observe(player http.Header) {
 	}
 }
 
+// KeepCookies takes over the cookies of a response that another Client fetched for the same player.
+func (c *Client) KeepCookies(resp *http.Response) { c.jar.SetCookies(resp.Request.URL, resp.Cookies()) }
+
 // A Request is a GET unless it says otherwise.
 type Request struct {
 	Method string
@@ -89,6 +102,9 @@ func (c *Client) Do(ctx context.Context, r Request) (*http.Response, error) {
 	target, err := Parse(r.URLs[0])
 	if err != nil {
 		return nil, err
+	}
+	if s := c.server; s.Folder != "" && s.Owns(target) && strings.HasPrefix(target.EscapedPath(), s.Folder) {
+		target.RawQuery = s.Sign(target.RawQuery)
 	}
 	for _, mirror := range r.URLs[1:] {
 		if u, err := Parse(mirror); err == nil {
@@ -125,7 +141,15 @@ func (c *Client) Do(ctx context.Context, r Request) (*http.Response, error) {
 
 // Owns reports whether u is on the upstream itself, or on its https twin.
 func (s *Server) Owns(u *url.URL) bool {
-	return strings.EqualFold(u.Host, s.URL.Host) && (u.Scheme == s.URL.Scheme || u.Scheme == "https")
+	return strings.EqualFold(hostOf(u), hostOf(s.URL)) && (u.Scheme == s.URL.Scheme || u.Scheme == "https")
+}
+
+// hostOf leaves out a port that the scheme implies.
+func hostOf(u *url.URL) string {
+	if u.Scheme == "https" {
+		return strings.TrimSuffix(u.Host, ":443")
+	}
+	return strings.TrimSuffix(u.Host, ":80")
 }
 
 func (c *Client) headerFor(u *url.URL) http.Header {
