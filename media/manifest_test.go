@@ -77,6 +77,7 @@ func TestManifestsAsToolsSaveThem(t *testing.T) {
 		"Latin-1":                 as(charmap.ISO8859_1, "ISO-8859-1"),
 		"Latin-1 that says UTF-8": as(charmap.ISO8859_1, "UTF-8"),
 		"a mark that says UTF-8":  as(unicode.UTF8BOM, "ISO-8859-1"),
+		"one Latin-1 byte":        []byte(strings.Replace(plain, "è", "\xe8", 1)),
 		"CRLF":                    []byte(strings.ReplaceAll(plain, "\n", "\r\n")),
 		"leading blank lines":     []byte("\n\r\n  " + plain),
 		"no declaration":          []byte(plain[strings.Index(plain, "<MPD"):]),

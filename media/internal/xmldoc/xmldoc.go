@@ -103,10 +103,9 @@ func toUTF8(data []byte, limit int64) ([]byte, error) {
 	}
 	data, marked := bytes.CutPrefix(data, []byte("\xef\xbb\xbf"))
 	enc, err := detect(data)
-	if marked && utf8.Valid(data) {
-		enc, err = nil, nil
-	}
-	if enc != nil {
+	if marked || enc == nil && err == nil {
+		data, err = mend(data), nil
+	} else if enc != nil {
 		data, err = enc.NewDecoder().Bytes(data)
 	}
 	return bytes.TrimLeft(bytes.TrimRight(data, "\x00\x1a"), " \t\r\n\ufeff"), errors.Join(unzipErr, err)
@@ -134,10 +133,23 @@ func detect(data []byte) (encoding.Encoding, error) {
 		}
 		return enc, nil
 	}
+	return nil, nil
+}
+
+// mend reads the bytes that are not UTF-8 as Windows-1252, and keeps the rest: a pasted title must not garble the URLs.
+func mend(data []byte) []byte {
 	if utf8.Valid(data) {
-		return nil, nil
+		return data
 	}
-	return charmap.Windows1252, nil
+	out := make([]byte, 0, len(data))
+	for len(data) > 0 {
+		r, size := utf8.DecodeRune(data)
+		if r == utf8.RuneError && size == 1 {
+			r = charmap.Windows1252.DecodeByte(data[0])
+		}
+		out, data = utf8.AppendRune(out, r), data[size:]
+	}
+	return out
 }
 
 func describe(text []byte) string {
