@@ -18,27 +18,25 @@ import (
 
 const fixture = "testdata/format1"
 
-// fromFolder fetches by file name. Any name that is not there stands for the fixture's first rung.
-func fromFolder(dir string) media.FetchFunc {
-	return func(r media.Resource) ([]byte, error) {
-		data, err := os.ReadFile(path.Join(dir, path.Base(r.URLs[0])))
-		if err != nil {
-			data, err = os.ReadFile(fixture + "/v0.mp4")
-		}
-		if size := int64(len(data)); r.Partial {
-			data = data[min(r.Offset, size):min(r.Offset+r.Size, size)]
-		}
-		return data, err
+// fromFixture fetches by file name. Any name that is not there stands for the first rung.
+func fromFixture(r media.Resource) ([]byte, error) {
+	data, err := os.ReadFile(path.Join(fixture, path.Base(r.URLs[0])))
+	if err != nil {
+		data, err = os.ReadFile(fixture + "/v0.mp4")
 	}
+	if size := int64(len(data)); r.Partial {
+		data = data[min(r.Offset, size):min(r.Offset+r.Size, size)]
+	}
+	return data, err
 }
 
-func load(t testing.TB, manifest []byte, dir string) (*media.Manifest, *media.Ladder, error) {
+func load(t testing.TB, manifest []byte) (*media.Manifest, *media.Ladder, error) {
 	t.Helper()
 	m, err := media.ParseManifest(manifest, location)
 	if err != nil {
 		t.Fatal(err)
 	}
-	l, err := media.LoadLadder(m.Sets[0].Representations, fromFolder(dir))
+	l, err := media.LoadLadder(m.Sets[0].Representations, fromFixture)
 	return m, l, err
 }
 
@@ -73,7 +71,7 @@ func TestEveryAddressingForm(t *testing.T) {
 			"a@10s p/all.mp4[5+10]@12s",
 		},
 	} {
-		_, l, err := load(t, c.manifest, fixture)
+		_, l, err := load(t, c.manifest)
 		if err != nil {
 			t.Errorf("%s: %v", name, err)
 			continue
@@ -99,21 +97,21 @@ func timeline(length time.Duration, entries string) []byte {
 }
 
 func TestTooManySegmentsAreRefusedByName(t *testing.T) {
-	if _, _, err := load(t, timeline(1e5*time.Hour, `<S d="1" r="2000000000"/>`), fixture); err == nil || !strings.Contains(err.Error(), "limit of 1000000 segments") {
+	if _, _, err := load(t, timeline(1e5*time.Hour, `<S d="1" r="2000000000"/>`)); err == nil || !strings.Contains(err.Error(), "limit of 1000000 segments") {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestARepeatWithNoEndIsNotTakenForOneSegment(t *testing.T) {
 	endless := bytes.Replace(timeline(time.Hour, `<S d="2" r="-1"/>`), []byte("mediaPresentationDuration"), []byte("x"), 1)
-	if _, _, err := load(t, endless, fixture); err == nil || !strings.Contains(err.Error(), "no known length") {
+	if _, _, err := load(t, endless); err == nil || !strings.Contains(err.Error(), "no known length") {
 		t.Errorf("got %v", err)
 	}
 }
 
 // publish does all that the proxy does with a manifest.
 func publish(t testing.TB, manifest []byte) {
-	m, l, err := load(t, manifest, fixture)
+	m, l, err := load(t, manifest)
 	if err == nil {
 		_, err = m.Rewrite(media.Rewriting{URL: unchanged, Ladders: map[*media.Ladder]string{l: "http://proxy/"}})
 	}
@@ -151,7 +149,7 @@ func BenchmarkTimeline(b *testing.B) {
 
 // The fixture is what the first release wrote. It must never be regenerated.
 func TestFormatOneOpensWhole(t *testing.T) {
-	m, l, err := load(t, mediatest.Read(t, fixture, media.ManifestName), fixture)
+	m, l, err := load(t, mediatest.Read(t, fixture, media.ManifestName))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -162,7 +160,7 @@ func TestFormatOneOpensWhole(t *testing.T) {
 	for rung := range l.Rungs {
 		for i := range l.Len() {
 			s := l.Segment(rung, i)
-			data, _ := fromFolder(fixture)(s.Resource)
+			data, _ := fromFixture(s.Resource)
 			if hash := sha256.Sum256(data); !bytes.Equal(hash[:], s.SHA256) || s.SSIM < 0.5 || s.Start != time.Duration(i)*time.Second {
 				t.Errorf("rung %d, segment %d: %+v", rung, i, s)
 			}
@@ -178,7 +176,7 @@ func TestFormatOneOpensWhole(t *testing.T) {
 }
 
 func TestASidecarsHashesAreWholeOrAbsent(t *testing.T) {
-	_, l, _ := load(t, mediatest.Read(t, fixture, media.ManifestName), fixture)
+	_, l, _ := load(t, mediatest.Read(t, fixture, media.ManifestName))
 	text := string(mediatest.Read(t, fixture, media.SidecarName))
 	sidecar, err := media.ParseSidecar([]byte(strings.ReplaceAll(text, "sha256", "other")))
 	if err != nil || l.UseSidecar(sidecar) != nil || l.Segment(0, 0).SHA256 != nil {
@@ -211,7 +209,7 @@ func TestRepeatPlaysTheSameFramesWithoutDrift(t *testing.T) {
 
 // foreign is the fixture without its claim that rungs mix as they are.
 func foreign(t testing.TB) *media.Ladder {
-	_, l, err := load(t, bytes.Replace(mediatest.Read(t, fixture, media.ManifestName), []byte("bitstreamSwitching"), []byte("x"), 1), fixture)
+	_, l, err := load(t, bytes.Replace(mediatest.Read(t, fixture, media.ManifestName), []byte("bitstreamSwitching"), []byte("x"), 1))
 	if err != nil || l.Verbatim() {
 		t.Fatal(err)
 	}
@@ -220,7 +218,7 @@ func foreign(t testing.TB) *media.Ladder {
 
 func TestSpliceNamesWhatIsWrongWithASegment(t *testing.T) {
 	l := foreign(t)
-	good, _ := fromFolder(fixture)(l.Segment(0, 0).Resource)
+	good, _ := fromFixture(l.Segment(0, 0).Resource)
 	countless := bytes.Clone(good)
 	copy(countless[bytes.Index(good, []byte("trun"))+4:], "\x00\x00\x00\x00\xff\xff\xff\xff")
 	for want, segment := range map[string][]byte{
@@ -249,7 +247,7 @@ func FuzzManifest(f *testing.F) {
 		}
 		ladders := map[*media.Ladder]string{}
 		for _, set := range m.Sets {
-			if l, err := media.LoadLadder(set.Representations, fromFolder(fixture)); err == nil {
+			if l, err := media.LoadLadder(set.Representations, fromFixture); err == nil {
 				ladders[l] = "http://proxy/"
 				l.Segment(0, l.Len()-1)
 				l.LiveSegment(0, 7)
@@ -266,7 +264,7 @@ func FuzzManifest(f *testing.F) {
 
 func FuzzBoxes(f *testing.F) {
 	l, manifest := foreign(f), mediatest.Read(f, fixture, media.ManifestName)
-	segment, _ := fromFolder(fixture)(l.Segment(0, 1).Resource)
+	segment, _ := fromFixture(l.Segment(0, 1).Resource)
 	f.Add(mediatest.Read(f, fixture, "v0.mp4")[:1000], segment)
 	f.Add(mediatest.Read(f, fixture, "a0.m4a")[:1000], segment[:400])
 	f.Fuzz(func(t *testing.T, head, segment []byte) {

@@ -80,7 +80,7 @@ func TestManifestsAsToolsSaveThem(t *testing.T) {
 		"one Latin-1 byte":        []byte(strings.Replace(plain, "è", "\xe8", 1)),
 		"CRLF":                    []byte(strings.ReplaceAll(plain, "\n", "\r\n")),
 		"leading blank lines":     []byte("\n\r\n  " + plain),
-		"no declaration":          []byte(plain[strings.Index(plain, "<MPD"):]),
+		"no declaration":          []byte(plain[strings.Index(plain, "\n")+1:]),
 		"gzip":                    zipped([]byte(plain)),
 	} {
 		if isManifest, _ := media.SniffManifest(data); !isManifest {

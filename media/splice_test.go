@@ -30,7 +30,7 @@ func TestRungsThatWouldSpliceWronglyAreRefused(t *testing.T) {
 	} {
 		m, _ := media.ParseManifest([]byte(c.manifest.Replace(manifest)), location)
 		_, err := media.LoadLadder(m.Sets[0].Representations, func(r media.Resource) ([]byte, error) {
-			data, err := fromFolder(fixture)(r)
+			data, err := fromFixture(r)
 			return []byte(c.file.Replace(string(data))), err
 		})
 		if err == nil || !strings.Contains(err.Error(), c.want) {

@@ -229,7 +229,7 @@ func TestRetryAfterIsObeyed(t *testing.T) {
 		w.Header().Set("Retry-After", "3600")
 		w.WriteHeader(http.StatusServiceUnavailable)
 	}, func(r *rig) {
-		if got := r.fetch(multipath.Hints{}); got.err != nil || got.resp.StatusCode != 503 || got.took > time.Second {
+		if got := r.fetch(multipath.Hints{}); got.err != nil || got.resp.StatusCode != http.StatusServiceUnavailable || got.took > time.Second {
 			r.Errorf("a long pause: got %+v", got)
 		}
 	})
