@@ -14,8 +14,12 @@ import (
 	"braid/media/internal/bmff"
 )
 
-// maxRungs bounds one ladder.
-const maxRungs = 64
+const (
+	// maxRungs bounds one ladder.
+	maxRungs = 64
+	// maxLoaded bounds the init segments and indexes of all ladders of a manifest.
+	maxLoaded = 64 << 20
+)
 
 // A Ladder is a group of Representations whose segments line up, and can be
 // served as one Representation. A Ladder of one rung is served unchanged.
@@ -47,7 +51,7 @@ func LoadLadder(rungs []*Representation, fetch FetchFunc) (*Ladder, error) {
 	var group errgroup.Group
 	for i, r := range rungs {
 		group.Go(func() error {
-			if err := l.loadRung(i, fetch); err != nil {
+			if err := l.loadRung(i, r.set.manifest.limited(fetch)); err != nil {
 				return fmt.Errorf("rung %q: %w", r.ID, err)
 			}
 			return nil
@@ -65,6 +69,18 @@ func LoadLadder(rungs []*Representation, fetch FetchFunc) (*Ladder, error) {
 		return nil, err
 	}
 	return l, nil
+}
+
+// limited makes fetch fail once the manifest's ladders have read too much.
+func (m *Manifest) limited(fetch FetchFunc) FetchFunc {
+	return func(r Resource) ([]byte, error) {
+		if m.loaded.Load() > maxLoaded {
+			return nil, fmt.Errorf("the manifest's init segments and indexes are over the limit of %d MiB", maxLoaded>>20)
+		}
+		data, err := fetch(r)
+		m.loaded.Add(int64(len(data)))
+		return data, err
+	}
 }
 
 // obstacle returns what the manifest alone shows to stand in the way of splicing r.
@@ -126,6 +142,10 @@ func checkAligned(x, top *index) error {
 	if x.set.manifest.Live && !sameNames {
 		return unaligned("they are numbered differently")
 	}
+	// Segments keep their own time stamps, and the player subtracts the top rung's offset from them all.
+	if a, b := addressing.ToDuration(x.offset, x.timeline.Timescale), addressing.ToDuration(top.offset, top.timeline.Timescale); (a - b).Abs() > time.Millisecond {
+		return unaligned(fmt.Sprintf("their media times start at %v and at %v", a, b))
+	}
 	for _, timeline := range []*addressing.Timeline{x.timeline, top.timeline} {
 		for i := range timeline.Changes {
 			a, _ := x.times(i)
@@ -146,7 +166,9 @@ func (l *Ladder) Segment(rung, i int) Segment {
 	if l.quality != nil {
 		q := l.quality[rung][i]
 		s.Size, s.SSIM = q.Size, q.SSIM
-		s.SHA256, _ = hex.DecodeString(q.SHA256)
+		if q.SHA256 != "" {
+			s.SHA256, _ = hex.DecodeString(q.SHA256)
+		}
 	}
 	return s
 }
@@ -162,7 +184,9 @@ func (l *Ladder) Measure(rung, i int) Segment {
 	case x.ranges != nil:
 		s.Size = x.ranges[i].Size
 	case x.list != nil:
-		s.Size = x.segment(i).Size
+		var r Resource
+		_ = r.narrow(attr(x.list[i], "mediaRange"))
+		s.Size = r.Size
 	}
 	return s
 }
