@@ -31,7 +31,7 @@ test-players: $(VENDOR)
 
 fuzz:
 	go test -run '^$$' -fuzz FuzzManifest -fuzztime $(or $(TIME),2m) ./media
-	go test -run '^$$' -fuzz FuzzBoxes -fuzztime $(or $(TIME),2m) ./media
+	go test -run '^$$' -fuzz FuzzBoxes -fuzzminimizetime 1x -fuzztime $(or $(TIME),2m) ./media
 	go test -run '^$$' -fuzz FuzzRead -fuzztime $(or $(TIME),2m) ./proxy/internal/cmcd
 
 # Needs Linux and root, for network namespaces.

@@ -170,6 +170,10 @@ func TestFormatOneOpensWhole(t *testing.T) {
 	if l.UseSidecar(sidecar) == nil {
 		t.Error("a stale sidecar was accepted")
 	}
+	const halfScored = `{"version": 1, "representations": [{"segments": [{"size": 1, "duration": 1, "ssim": 0.9}, {"size": 1, "duration": 1, "ssim": null}]}]}`
+	if _, err := media.ParseSidecar([]byte(halfScored)); err == nil {
+		t.Error("a missing SSIM was read as zero")
+	}
 	if _, err := media.ParseSidecar([]byte(`{"version": 2}`)); err == nil || !strings.Contains(err.Error(), "version 2") {
 		t.Errorf("a later version: got %v", err)
 	}

@@ -62,7 +62,13 @@ func ParseSidecar(data []byte) (*Sidecar, error) {
 		return nil, fmt.Errorf("the quality sidecar has format version %d; this Braid reads version %d", s.Version, sidecarVersion)
 	}
 	for _, rung := range s.Representations {
+		if len(rung.Segments) == 0 {
+			return nil, fmt.Errorf("the quality sidecar lists no segments of %q", rung.ID)
+		}
 		for i, segment := range rung.Segments {
+			if (segment.SSIM == 0) != (s.Representations[0].Segments[0].SSIM == 0) {
+				return nil, fmt.Errorf("the quality sidecar has SSIM for some segments only; see segment %d of %q", i+1, rung.ID)
+			}
 			if segment.Size <= 0 || segment.Offset < 0 || segment.Duration <= 0 {
 				return nil, fmt.Errorf("the quality sidecar gives segment %d of %q no size or no duration", i+1, rung.ID)
 			}

@@ -80,7 +80,7 @@ func (p *Proxy) serveRelayed(w http.ResponseWriter, r *http.Request, s *session.
 	_, query := cmcd.Read(r.URL.RawQuery, r.Header)
 	urls := s.Resolve(withQuery(strings.TrimPrefix(rawPath(r), session.Prefix+chi.URLParam(r, "id")+"/u/"), query))
 	if urls == nil {
-		http.Error(w, "braid: this playback's manifest does not name that host", http.StatusForbidden)
+		http.Error(w, "braid: this playback's manifest does not name that host or folder", http.StatusForbidden)
 		return
 	}
 	p.relay(w, r, relay{client: s.Client, urls: urls, policy: p.options.Policy, patient: true})

@@ -29,6 +29,9 @@ func TestItIsNoOpenRelay(t *testing.T) {
 		for _, host := range []string{"other.test", "origin.test:81", "origin.test@other.test", "origin.test%40other.test", "origin.test.other.test"} {
 			r.expectRefusal(strings.Replace(base, "origin.test", host, 1), 403, "does not name that host")
 		}
+		for _, path := range []string{"/private", "/pub/../private", "/pub/%2e%2e/private", "/public/"} {
+			r.expectRefusal(strings.Replace(base, "/pub/", path, 1), 403, "host or folder")
+		}
 		r.expectRefusal("/_braid/s/guess/u/http/origin.test/", 404, "expired")
 		for _, path := range []string{"/../private", "/%2e%2e/private", "/a/..%2f..%2fprivate", `/..%5cprivate`} {
 			r.expectRefusal(path, 400, "climb")

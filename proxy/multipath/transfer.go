@@ -140,7 +140,9 @@ func (tr *transfer) releaseSpent() {
 // and nor does keeping one in reserve until the transfer is due.
 func (tr *transfer) checkProgress(now time.Time) {
 	reserved := tr.job.Shares != nil && len(tr.job.Shares) < len(tr.t.routes) && now.Before(tr.job.Due)
-	queued := (reserved || !tr.troubled()) && slices.ContainsFunc(tr.t.routes, func(r *route) bool { return r.state.Up() })
+	queued := (reserved || !tr.troubled()) && slices.ContainsFunc(tr.t.routes, func(r *route) bool {
+		return r.state.Up() && len(tr.attemptsOn(r).sources) > 0
+	})
 	if !tr.job.Waiting() || queued {
 		tr.advanced = now
 	}
@@ -188,7 +190,7 @@ func (tr *transfer) request(ctx context.Context, source *url.URL, span sched.Spa
 // withoutCredentials keeps only headers that are known to be harmless, since any other may be a key.
 func withoutCredentials(h http.Header) http.Header {
 	out := http.Header{}
-	for _, name := range append([]string{"Accept", "Accept-Encoding", "Accept-Language", "Range", "User-Agent"}, conditions...) {
+	for _, name := range append([]string{"Accept", "Accept-Encoding", "Accept-Language", "Origin", "Range", "Referer", "User-Agent"}, conditions...) {
 		if values := h.Values(name); values != nil {
 			out[name] = values
 		}

@@ -17,8 +17,7 @@ import (
 // well the buffer protects against a drop. Budgets lower the allowance.
 type auto struct {
 	*setup
-	tuning autoTuning
-	// power is the budget in watts, or zero.
+	// power and share are the energy budget in watts and as a part of the top rung's, or zero.
 	power, share float64
 
 	links []linkForecast
@@ -32,31 +31,30 @@ type auto struct {
 	topKbps float64
 }
 
-// autoTuning holds the constants that were tuned; docs/policies.md says on which traces.
-type autoTuning struct {
-	// The forecast mixes means over quick and slow seconds, with this weight on the slow one.
-	quick, slow, weight float64
-	// steady is the part of the forecast that is spent, which lets the buffer grow.
-	steady float64
-	// Under a buffer that is wary full, links near the lowest rung are trusted less by thin, and by alone more if there is only one.
-	thin, wary, alone float64
-	// Within brim seconds of a full buffer, the allowance rises to spill times the quick mean.
-	spill, brim float64
-	// hold is the seconds in which a switch has to pay for itself. One down costs down times one up, because it has to be undone.
-	hold, down float64
-	// reserve is the seconds of buffer that are not spent at the end.
-	reserve float64
-	// safety is the part of the buffer that one download may take at the quick forecast.
-	safety float64
-	// floor is the part of the allowance on all links that metered links top the others up to.
-	floor float64
-	// A burst starts under on, and ends over off, as parts of the buffer.
-	on, off float64
-	// thrift is the part of the allowance that is spent when SSIM says where bytes do most.
-	thrift float64
-	// abandon is the part of the buffer that the rest of a download may take.
-	abandon float64
-}
+// These were tuned; docs/policies.md says on which traces. Times are in seconds.
+const (
+	// The forecast mixes a quick and a slow mean of each link's rate.
+	quickMemory, slowMemory = 2.5, 55.0
+	slowWeight              = 0.35
+	// steadyPart of the forecast is spent, which lets the buffer grow.
+	steadyPart = 0.78
+	// While the buffer is less than waryBelow full, links near the lowest rung are trusted less, by thinCaution.
+	thinCaution, waryBelow = 0.7, 0.76
+	// Within brim of a full buffer, the allowance rises to spillPart times the quick mean.
+	brim, spillPart = 14.5, 1.74
+	// endReserve is the buffer that is not spent at the end.
+	endReserve = 3.5
+	// A switch has to pay for itself within holdTime. One down costs downCost times one up, because it has to be undone.
+	holdTime, downCost = 13.0, 2.3
+	// One download may take safePart of the buffer, and is abandoned if its rest would take hopelessPart.
+	safePart, hopelessPart = 0.75, 1.8
+	// Metered links top the others up to meteredPart of what all could give. A burst
+	// starts when the buffer is under burstBelow full, and ends over burstUntil.
+	meteredPart            = 0.78
+	burstBelow, burstUntil = 0.22, 0.7
+	// ssimWorth relates the gain in SSIM to QoE's q.
+	ssimWorth = 1.13
+)
 
 // A linkForecast is one link's rate over two spans of time.
 type linkForecast struct{ quick, slow fadingRate }
@@ -74,13 +72,7 @@ func (f *fadingRate) add(d Delivery, memory float64) {
 func (f fadingRate) rate() float64 { return f.bits / max(f.seconds, 1e-9) }
 
 func newAuto(s *setup) algorithm {
-	n := func(name string, v float64) float64 { return s.number("auto."+name, v, 0, 1e4) }
-	return &auto{setup: s, power: s.watts(0), share: s.energyShare(0), tuning: autoTuning{
-		quick: n("quick", 2.5), slow: n("slow", 55), weight: n("weight", 0.35), steady: n("steady", 0.78),
-		thin: n("thin", 0.7), wary: n("wary", 0.76), alone: n("alone", 1.8), spill: n("spill", 1.74), brim: n("brim", 14.5),
-		hold: n("hold", 13), down: n("down", 2.3), reserve: n("reserve", 3.5), safety: n("safety", 0.75), floor: n("floor", 0.78),
-		on: n("on", 0.22), off: n("off", 0.7), thrift: n("thrift", 0.85), abandon: n("abandon", 1.8),
-	}}
+	return &auto{setup: s, power: s.watts(0), share: s.energyShare(0)}
 }
 
 func (a *auto) learn(o Outcome) {
@@ -91,8 +83,8 @@ func (a *auto) learn(o Outcome) {
 		}
 		if link.Bytes > 0 || i >= len(a.used) || a.used[i] > 0 { // A link that is off keeps its forecast.
 			link.Elapsed = o.Elapsed
-			a.links[i].quick.add(link, a.tuning.quick)
-			a.links[i].slow.add(link, a.tuning.slow)
+			a.links[i].quick.add(link, quickMemory)
+			a.links[i].slow.add(link, slowMemory)
 		}
 	}
 }
@@ -115,23 +107,20 @@ func (a *auto) outlook(s State, chosen func(Link) bool) (o outlook) {
 
 // allowance is the mean rate of video, in bit/s, that an outlook and the buffer can afford.
 func (a *auto) allowance(s State, o outlook) float64 {
-	t, buffer := a.tuning, s.Buffer.Seconds()
+	buffer := s.Buffer.Seconds()
 	left := a.title.mediaFrom(s.Next).Seconds()
 	filled := min(buffer/a.maxBuffer.Seconds(), 1)
-	forecast := t.weight*o.slow + (1-t.weight)*o.quick
+	forecast := slowWeight*o.slow + (1-slowWeight)*o.quick
 	// A buffer left at the end is wasted, so near the end it is all there to be spent.
-	closing := (left + buffer - t.reserve) / (left + t.reserve)
+	closing := (left + buffer - endReserve) / (left + endReserve)
 	near := math.Exp(-left / (1.5 * a.maxBuffer.Seconds()))
-	factor := t.steady + near*max(closing-t.steady, 0)
+	factor := steadyPart + near*max(closing-steadyPart, 0)
 	// The nearer the links are to the lowest rung, the likelier it is that a drop ends in a stall.
 	thin := math.Sqrt(min(float64(a.title.Rates[0])/max(o.slow, 1), 1))
-	if len(s.Links) == 1 {
-		thin *= t.alone
-	}
-	factor *= math.Exp(-t.thin * thin * min(t.wary-filled, 1))
+	factor *= math.Exp(-thinCaution * thin * min(waryBelow-filled, 1))
 	// Bytes that a full buffer would turn away are free.
-	spill := max(1-(a.maxBuffer-s.Buffer).Seconds()/t.brim, 0)
-	return max(forecast*factor, t.spill*spill*o.quick, 1)
+	spill := max(1-(a.maxBuffer-s.Buffer).Seconds()/brim, 0)
+	return max(forecast*factor, spillPart*spill*o.quick, 1)
 }
 
 func (a *auto) decide(s State) Block {
@@ -139,13 +128,13 @@ func (a *auto) decide(s State) Block {
 	if all.slow == 0 && s.previous == undecided {
 		return Block{Count: 1, Reason: unmeasured}
 	}
-	allowance, why := a.allowance(s, all), ""
+	allowance := a.allowance(s, all)
 	free := a.outlook(s, func(l Link) bool { return !l.Metered })
 	mixed := slices.ContainsFunc(s.Links, func(l Link) bool { return l.Metered != s.Links[0].Metered })
 	if mixed {
-		allowance = max(a.allowance(s, free), a.tuning.floor*allowance)
+		allowance = max(a.allowance(s, free), meteredPart*allowance)
 	}
-	allowance, why = a.withinBudgets(s, allowance, free)
+	allowance, why := a.withinBudgets(s, allowance, free)
 	rung := a.withinShare(s, a.bestRung(s, allowance, all))
 	chosen := anyLink
 	if mixed && !a.needsMetered(s, rung, free) {
@@ -166,22 +155,20 @@ func (a *auto) decide(s State) Block {
 
 // bestRung maximises, over the segments of the hold, quality less the price of the bytes and of a switch.
 func (a *auto) bestRung(s State, allowance float64, all outlook) int {
-	title, t, length := a.title, a.tuning, a.title.duration(s.Next)
-	count := min(max(t.hold/length.Seconds(), 1), float64(title.Segments-s.Next))
+	title, length := a.title, a.title.duration(s.Next)
+	count := min(max(holdTime/length.Seconds(), 1), float64(title.Segments-s.Next))
 	safe := func(rung int) bool {
-		return fetchTime(title.Segment(s.Next, rung).Size, media.Bitrate(all.quick)).Seconds() <= t.safety*s.Buffer.Seconds()
+		return fetchTime(title.Segment(s.Next, rung).Size, media.Bitrate(all.quick)).Seconds() <= safePart*s.Buffer.Seconds()
 	}
-	if title.Segment(s.Next, 0).SSIM > 0 {
-		return min(a.bestBySSIM(s, t.thrift*allowance), title.highest(safe))
-	}
+	worth := a.worth(s.Next, int(math.Ceil(count)))
 	previous, best, bestValue := max(s.previous, 0), 0, math.Inf(-1)
 	for rung := range title.Rates {
 		if rung > 0 && !safe(rung) {
 			continue
 		}
 		q := title.quality(rung)
-		value := count * (q - float64(title.rateOver(s.Next, int(math.Ceil(count)), rung))/allowance)
-		if value -= max(q-title.quality(previous), t.down*(title.quality(previous)-q)); value > bestValue {
+		value := count * (worth[rung] - float64(title.rateOver(s.Next, int(math.Ceil(count)), rung))/allowance)
+		if value -= max(q-title.quality(previous), downCost*(title.quality(previous)-q)); value > bestValue {
 			best, bestValue = rung, value
 		}
 	}
@@ -194,9 +181,9 @@ func (a *auto) needsMetered(s State, rung int, free outlook) bool {
 	room := min(a.maxBuffer, a.title.mediaFrom(s.Next)).Seconds()
 	filled := s.Buffer.Seconds() / room
 	switch {
-	case s.Buffer < 2*a.title.duration(s.Next) && free.quick < 2*need, filled < a.tuning.on && free.quick < need:
+	case s.Buffer < 2*a.title.duration(s.Next) && free.quick < 2*need, filled < burstBelow && free.quick < need:
 		a.bursting = true
-	case filled > a.tuning.off, free.quick > 1.5*need:
+	case filled > burstUntil, free.quick > 1.5*need:
 		a.bursting = false
 	}
 	return a.bursting
@@ -205,18 +192,18 @@ func (a *auto) needsMetered(s State, rung int, free outlook) bool {
 // review first calls on the links in reserve, and gives up a rung only if all links are too slow.
 func (a *auto) review(s State, p Progress) (int, bool) {
 	left := p.Size - p.Received
-	if p.elapsed < time.Second || fetchTime(left, p.rate).Seconds() <= a.tuning.abandon*s.Buffer.Seconds() {
+	if p.elapsed < time.Second || fetchTime(left, p.rate).Seconds() <= hopelessPart*s.Buffer.Seconds() {
 		return 0, false
 	}
 	rate := p.rate
 	if slices.Contains(a.used, 0) {
 		rate += media.Bitrate(a.outlook(s, func(l Link) bool { return l.Metered }).quick)
-		if fetchTime(p.Size, rate).Seconds() < a.tuning.safety*s.Buffer.Seconds()*a.tuning.safety {
+		if fetchTime(p.Size, rate).Seconds() < safePart*safePart*s.Buffer.Seconds() {
 			return 0, false // There is time yet for the free links to recover.
 		}
 	}
 	rung := a.title.highest(func(rung int) bool {
-		return rung <= p.Rung && fetchTime(a.title.Segment(s.Next, rung).Size, rate).Seconds() <= a.tuning.safety*s.Buffer.Seconds()
+		return rung <= p.Rung && fetchTime(a.title.Segment(s.Next, rung).Size, rate).Seconds() <= safePart*s.Buffer.Seconds()
 	})
 	if fetchTime(a.title.Segment(s.Next, rung).Size, rate) >= fetchTime(left, p.rate) {
 		return 0, false

@@ -1,67 +1,38 @@
 package policy
 
 import (
-	"math"
-	"time"
-
 	"braid/internal/energyplan"
 )
 
 const (
-	// ssimWindow is how far ahead bytes are traded between segments, and ssimSegments the most segments in that.
-	ssimWindow   = time.Minute
-	ssimSegments = 40
-	// ssimSwitch is what a switch has to gain, as a part of the price of a segment at the allowance.
-	ssimSwitch = 0.1
+	// lookAhead is the most segments over which a title's typical figures are taken.
+	lookAhead = 40
 	// energyMargin allows for the last tails, which come after the last decision.
 	energyMargin = 0.98
 )
 
-// bestBySSIM finds the one price of bytes at which the coming segments, each at
-// its best rung, cost the allowance. Bytes then go where SSIM gains most.
-func (a *auto) bestBySSIM(s State, allowance float64) int {
-	var (
-		window [][]Segment
-		length time.Duration
-	)
-	// Bytes can be moved between segments only as far as the buffer reaches.
-	reach := min(max(s.Buffer, 4*a.title.duration(s.Next)), ssimWindow)
-	for i := s.Next; i < a.title.Segments && length < reach && len(window) < ssimSegments; i++ {
-		rungs := make([]Segment, len(a.title.Rates))
-		for rung := range rungs {
-			rungs[rung] = a.title.Segment(i, rung)
+// worth returns what each rung is worth over the next count segments. Without a
+// sidecar that is QoE's q. With one it is the gain in SSIM, scaled so that the
+// top rung is worth about its q on typical segments: bytes then go where they gain most.
+func (a *auto) worth(first, count int) []float64 {
+	t := a.title
+	gain := func(rung, count int) (total float64) {
+		count = min(count, t.Segments-first)
+		for i := first; i < first+count; i++ {
+			total += t.Segment(i, rung).SSIM - t.Segment(i, 0).SSIM
 		}
-		window, length = append(window, rungs), length+rungs[0].Duration
+		return total / float64(count)
 	}
-	best := func(rungs []Segment, price float64) (best int) {
-		for rung, segment := range rungs {
-			if segment.SSIM-rungs[best].SSIM > price*float64(segment.Size-rungs[best].Size) {
-				best = rung
-			}
-		}
-		return best
+	worth, typical := make([]float64, len(t.Rates)), 0.0
+	if t.Segment(first, 0).SSIM > 0 {
+		typical = gain(t.top(), max(lookAhead, count))
 	}
-	budget := allowance / 8 * length.Seconds()
-	cheap, dear := 1e-14, 1e-2
-	for range 20 {
-		price, total := math.Sqrt(cheap*dear), 0.0
-		for _, rungs := range window {
-			total += float64(rungs[best(rungs, price)].Size)
-		}
-		if total > budget {
-			cheap = price
-		} else {
-			dear = price
+	for rung := range worth {
+		if worth[rung] = t.quality(rung); typical > 0 {
+			worth[rung] = ssimWorth * t.quality(t.top()) * gain(rung, count) / typical
 		}
 	}
-	rungs, rung := window[0], best(window[0], dear)
-	if previous := s.previous; previous != undecided {
-		gain := rungs[rung].SSIM - rungs[previous].SSIM - dear*float64(rungs[rung].Size-rungs[previous].Size)
-		if gain < ssimSwitch*dear*budget/float64(len(window)) {
-			return previous
-		}
-	}
-	return rung
+	return worth
 }
 
 // shareLeft is the bits that a budget in percent has left for the rest of the
@@ -80,7 +51,7 @@ func (a *auto) withinShare(s State, rung int) int {
 	if a.share == 0 {
 		return rung
 	}
-	spare := a.shareLeft(s) - float64(a.title.rateOver(s.Next+1, ssimSegments, 0))*a.title.mediaFrom(s.Next+1).Seconds()
+	spare := a.shareLeft(s) - float64(a.title.rateOver(s.Next+1, lookAhead, 0))*a.title.mediaFrom(s.Next+1).Seconds()
 	rung = min(rung, a.title.highest(func(rung int) bool { return 8*float64(a.title.Segment(s.Next, rung).Size) <= spare }))
 	segment := a.title.Segment(s.Next, rung)
 	a.chosen = Delivery{a.chosen.Bytes + segment.Size, a.chosen.Elapsed + segment.Duration}
@@ -96,7 +67,7 @@ func (a *auto) withinBudgets(s State, allowance float64, free outlook) (float64,
 		}
 	}
 	if a.Budget.Data > 0 && a.outlook(s, func(l Link) bool { return l.Metered }).slow > 0 {
-		limit(a.allowance(s, free)+8*float64(s.DataLeft)/(left+2*a.tuning.reserve), ", spreading the data budget")
+		limit(a.allowance(s, free)+8*float64(s.DataLeft)/(left+2*endReserve), ", spreading the data budget")
 	}
 	if a.share > 0 {
 		limit(a.shareLeft(s)/left, ", within the energy budget")

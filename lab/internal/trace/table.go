@@ -40,24 +40,31 @@ func unitOf(text string) float64 {
 type row struct {
 	line  int
 	cells []string
+	// separated says that the line had a separator, even if only around empty cells.
+	separated bool
 }
 
 func (r row) isData() bool {
-	return slices.ContainsFunc(r.cells, numeric.MatchString) && len(r.cells) > 0
+	return slices.ContainsFunc(r.cells, numeric.MatchString)
 }
 
 // readTable reads times and rates as a spreadsheet or a script saves them, or Mahimahi's one column.
 func readTable(content, unitName string) (*Trace, error) {
 	rows := splitRows(content)
-	first := slices.IndexFunc(rows, func(r row) bool { return r.isData() && numeric.MatchString(r.cells[0]) })
+	first := slices.IndexFunc(rows, func(r row) bool { return numeric.MatchString(r.cells[0]) })
 	if first < 0 {
 		return nil, errors.New("no line holds numbers; give a table of seconds and rates, Mahimahi, or JSON")
 	}
 	var header []string
-	if first > 0 {
-		header = rows[first-1].cells
+	// A row of one cell above a wider table is a title, and one of as many cells with a number is a damaged first row.
+	if above := rows[max(first-1, 0)]; first > 0 && (len(above.cells) > 1 || len(rows[first].cells) == 1) {
+		if header = above.cells; above.isData() && len(header) == len(rows[first].cells) {
+			return nil, fmt.Errorf("line %d: %q is neither a header nor a row of numbers", above.line, strings.Join(header, " "))
+		}
 	}
-	rows = rows[first:]
+	if rows = rows[first:]; len(rows[0].cells) == 1 && rows[0].separated {
+		return nil, fmt.Errorf("line %d has an empty cell", rows[0].line)
+	}
 	rateColumn := slices.IndexFunc(header, func(name string) bool { return unitOf(name) > 0 })
 	unit := unitOf(unitName)
 	switch {
@@ -161,7 +168,7 @@ func splitRows(content string) (rows []row) {
 			cells = cells[:len(cells)-1]
 		}
 		if start := slices.IndexFunc(cells, func(cell string) bool { return cell != "" }); start >= 0 {
-			rows = append(rows, row{i + 1, cells[start:]})
+			rows = append(rows, row{i + 1, cells[start:], separator != ' ' && strings.ContainsRune(line, separator)})
 		}
 	}
 	return rows

@@ -119,7 +119,8 @@ func (s *Session) adopt(candidates []*candidate, live bool) (names []string, err
 		}
 		key := fmt.Sprint(live, c.set.Key, c.rungs[0].ID, len(c.rungs))
 		if s.trackNames[key] == "" {
-			s.trackNames[key] = strconv.Itoa(len(s.trackNames))
+			s.trackNames[key] = strconv.Itoa(s.lastName)
+			s.lastName++
 		}
 		name, l := s.trackNames[key], lane{c.set.Kind, counts[c.set.Kind]}
 		t := s.tracks[name]
@@ -136,5 +137,17 @@ func (s *Session) adopt(candidates []*candidate, live bool) (names []string, err
 		latest[l], names = t, append(names, name)
 		counts[c.set.Kind]++
 	}
+	s.forgetTracks(names)
 	return names, nil
+}
+
+// forgetTracks drops the tracks of periods that have left a live manifest, once the player has left them too.
+func (s *Session) forgetTracks(current []string) {
+	for key, name := range s.trackNames {
+		if t := s.tracks[name]; t != nil && t != s.leader && !slices.Contains(current, name) {
+			t.rest()
+			delete(s.tracks, name)
+			delete(s.trackNames, key)
+		}
+	}
 }

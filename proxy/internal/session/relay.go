@@ -2,6 +2,7 @@ package session
 
 import (
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -12,8 +13,8 @@ import (
 //	t/TRACK/init.mp4, t/TRACK/N.m4s   a track that the proxy serves
 const Prefix = "/_braid/s/"
 
-// maxHosts bounds the hosts that one session's manifests may name.
-const maxHosts = 1024
+// maxScopes bounds the hosts and folders that one session's manifests may name.
+const maxScopes = 100_000
 
 var bracketEscaper = strings.NewReplacer("[", "%5B", "]", "%5D")
 
@@ -25,29 +26,43 @@ func splitURL(absolute string) (scheme, host, rest string) {
 	return scheme, host[strings.LastIndex(host, "@")+1:], rest[end:]
 }
 
-// relayURL returns the session's URL for an upstream one, and admits its host.
+// relayURL returns the session's URL for an upstream one, and admits its
+// host. On the upstream itself, which gets the user's credentials, it admits only the folder.
 func (s *Session) relayURL(root, absolute string) string {
 	scheme, host, rest := splitURL(absolute)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.hosts) < maxHosts {
-		s.hosts[scheme+"://"+strings.ToLower(host)] = true
+	scope := scheme + "://" + strings.ToLower(host) + "/"
+	if s.Client.Owns(scope) {
+		fixed, _, _ := strings.Cut(rest, "$")
+		folder, _ := url.PathUnescape(folderOf(fixed))
+		scope += strings.TrimPrefix(folder, "/")
+	}
+	if len(s.scopes) < maxScopes {
+		s.scopes[scope] = true
 	}
 	return root + "u/" + scheme + "/" + bracketEscaper.Replace(host) + rest
 }
 
 // Resolve undoes relayURL for what follows "u/". It returns the URL and its
-// mirrors, or nil if the session's manifests have not named that host.
+// mirrors, or nil if the session's manifests have not named that place.
 func (s *Session) Resolve(relayed string) []string {
 	scheme, rest, _ := strings.Cut(relayed, "/")
 	_, host, rest := splitURL("://" + rest)
 	host, err := url.PathUnescape(host)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err != nil || !s.hosts[scheme+"://"+strings.ToLower(host)] {
+	escaped, _, _ := strings.Cut(rest, "?")
+	path, pathErr := url.PathUnescape(escaped)
+	if err != nil || pathErr != nil || slices.Contains(strings.FieldsFunc(path, func(c rune) bool { return c == '/' || c == '\\' || c == ';' }), "..") {
 		return nil
 	}
-	return withMirrors(scheme+"://"+host+rest, s.mirrors)
+	for end := range path {
+		if path[end] == '/' && s.scopes[scheme+"://"+strings.ToLower(host)+path[:end+1]] {
+			return withMirrors(scheme+"://"+host+rest, s.mirrors)
+		}
+	}
+	return nil
 }
 
 // withMirrors returns target, then the same file under the alternatives to its base URL.

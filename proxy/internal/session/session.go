@@ -30,11 +30,12 @@ type Session struct {
 	small      smallFiles
 	// trackNames gives a ladder the same name in every version.
 	trackNames map[string]string
+	lastName   int
 
 	// mu guards the rest, and all tracks, blocks and segments.
 	mu       sync.Mutex
 	source   string // where to refresh the manifest
-	hosts    map[string]bool
+	scopes   map[string]bool
 	mirrors  [][]string
 	tracks   map[string]*track
 	notice   string
@@ -52,7 +53,7 @@ func newSession(r *Registry, id, key, policyName string, client *upstream.Client
 	s := &Session{
 		ID: id, Client: client, registry: r, key: key, policy: policyName, began: time.Now(), lastSeen: time.Now(),
 		log:        r.options.Logger.With("playback", id[:6]),
-		trackNames: map[string]string{}, hosts: map[string]bool{}, tracks: map[string]*track{},
+		trackNames: map[string]string{}, scopes: map[string]bool{}, tracks: map[string]*track{},
 	}
 	s.ledger = policy.NewLedger(r.options.Policy.Device)
 	s.life, s.stop = context.WithCancel(r.life)

@@ -152,6 +152,12 @@ func hostOf(u *url.URL) string {
 	return strings.TrimSuffix(u.Host, ":80")
 }
 
+// Owns reports whether a URL is on the upstream itself.
+func (c *Client) Owns(rawURL string) bool {
+	u, err := Parse(rawURL)
+	return err == nil && c.server.Owns(u)
+}
+
 func (c *Client) headerFor(u *url.URL) http.Header {
 	c.mu.Lock()
 	defer c.mu.Unlock()

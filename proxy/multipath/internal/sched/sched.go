@@ -98,7 +98,7 @@ func (s *Scheduler) Plan(now time.Time) Plan {
 // eligible returns the paths that may fetch for j now. Those that the job's
 // shares leave out stand in only when none of the others works and the job is nearly due.
 func (s *Scheduler) eligible(j *Job, now time.Time) []*Path {
-	standIn := j.Due.Sub(now) <= comfort && !slices.ContainsFunc(s.paths, func(p *Path) bool { return p.Up() && j.wants(p) })
+	standIn := j.Due.Sub(now) <= comfort && !slices.ContainsFunc(s.paths, func(p *Path) bool { return p.Up() && j.wants(p) && j.allows(p, now) })
 	var paths []*Path
 	for _, p := range s.paths {
 		if p.Up() && (standIn || j.wants(p)) && j.allows(p, now) {
