@@ -70,7 +70,8 @@ func (d *Demo) start(ctx context.Context, o DemoOptions) error {
 	if err != nil {
 		return err
 	}
-	options := proxy.Options{Upstream: "http://" + address + "/" + media.ManifestName, Logger: o.Logger}
+	// DBAS uses both links in full, where the default policy would spare the metered one.
+	options := proxy.Options{Policy: "dbas", Upstream: "http://" + address + "/" + media.ManifestName, Logger: o.Logger}
 	for _, l := range demoLinks {
 		d.Links[l.name] = media.Bitrate(l.part * float64(d.Top))
 		dial := shape.NewLink(d.Links[l.name], l.rtt).Dialer((&net.Dialer{}).DialContext)

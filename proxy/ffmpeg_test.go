@@ -26,7 +26,7 @@ func serve(t *testing.T, dir string, rate media.Bitrate, maxBuffer time.Duration
 	}
 	upstream := httptest.NewServer(handler)
 	t.Cleanup(upstream.Close)
-	o := proxy.Options{Upstream: upstream.URL, MaxBuffer: maxBuffer}
+	o := proxy.Options{Upstream: upstream.URL, Policy: "dbas", MaxBuffer: maxBuffer}
 	for _, name := range []string{"a", "b"} {
 		o.Paths = append(o.Paths, multipath.Path{Name: name, Dial: shape.NewLink(rate, 10*ms).Dialer((&net.Dialer{}).DialContext)})
 	}

@@ -96,7 +96,7 @@ func TestLiveIsSteeredRefreshedAndNeverAskedEarly(t *testing.T) {
 			`mediaPresentationDuration="PT8S"`, `type="dynamic" availabilityStartTime="2000-01-01T00:00:00Z" minimumUpdatePeriod="PT2S"`, 1))
 	})
 	server := parts(t, manifests)
-	run(t, proxy.Options{MaxBuffer: 6 * time.Second}, fast, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	run(t, proxy.Options{Policy: "auto"}, fast, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if n, err := strconv.Atoi(r.URL.Path[strings.LastIndex(r.URL.Path, "/")+1:]); err == nil && time.Since(began) < time.Duration(n-1003)*2*time.Second {
 			t.Errorf("segment %d was asked for after %v", n, time.Since(began))
 		}

@@ -154,6 +154,9 @@ func New(ctx context.Context, o Options) (*Proxy, error) {
 		Cache: session.DefaultCache, Logger: p.log,
 	})
 	p.handler = p.routes()
+	if o.Budget.Data > 0 && !slices.ContainsFunc(p.Paths(), func(s multipath.Stats) bool { return s.Metered }) {
+		p.log.Warn("no path is metered, so the data budget limits nothing; mark one with ,metered")
+	}
 	return p, nil
 }
 

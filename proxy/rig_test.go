@@ -2,6 +2,7 @@ package proxy_test
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -76,9 +77,7 @@ func run(t *testing.T, o proxy.Options, rate media.Bitrate, h http.Handler, test
 			r.links = append(r.links, shape.NewLink(rate, 30*ms))
 			o.Paths = append(o.Paths, multipath.Path{Name: fmt.Sprint(i), Metered: i == 1, Dial: r.links[i].Dialer(network.Dial)})
 		}
-		if o.Upstream == "" {
-			o.Upstream = "http://origin.test/"
-		}
+		o.Upstream, o.Policy = cmp.Or(o.Upstream, "http://origin.test/"), cmp.Or(o.Policy, "dbas")
 		var err error
 		if r.proxy, err = proxy.New(t.Context(), o); err != nil {
 			t.Fatal(err)

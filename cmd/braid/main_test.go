@@ -58,6 +58,7 @@ func TestEachMistakeGivesOneLineAndLeavesNothing(t *testing.T) {
 		{"no output", "package " + clip, "", 2, "missing -o"},
 		{"bad ladder", "package " + clip + " -o out --ladder 720p", "", 2, "720p:2500k"},
 		{"bad policy", "proxy " + nobody + " --policy best", "", 2, `unknown policy "best"`},
+		{"unusable budget", "proxy " + nobody + " --policy bola --energy-budget 2W", "", 2, "bola cannot honour"},
 		{"bad path option", "proxy " + nobody + " --path lo,fast", "", 2, `unknown option "fast"`},
 		{"not a URL", "proxy example.mpd", "", 2, "not an http or https URL"},
 		{"unknown command", "play", "", 2, `unknown command "play"`},

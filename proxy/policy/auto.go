@@ -48,6 +48,8 @@ const (
 	holdTime, downCost = 13.0, 2.3
 	// One download may take safePart of the buffer, and is abandoned if its rest would take hopelessPart.
 	safePart, hopelessPart = 0.75, 1.8
+	// unnoticed is a wait that is allowed with no buffer at all, as after a seek.
+	unnoticed = 0.3
 	// Metered links top the others up to meteredPart of what all could give. A burst
 	// starts when the buffer is under burstBelow full, and ends over burstUntil.
 	meteredPart            = 0.78
@@ -158,7 +160,7 @@ func (a *auto) bestRung(s State, allowance float64, all outlook) int {
 	title, length := a.title, a.title.duration(s.Next)
 	count := min(max(holdTime/length.Seconds(), 1), float64(title.Segments-s.Next))
 	safe := func(rung int) bool {
-		return fetchTime(title.Segment(s.Next, rung).Size, media.Bitrate(all.quick)).Seconds() <= safePart*s.Buffer.Seconds()
+		return fetchTime(title.Segment(s.Next, rung).Size, media.Bitrate(all.quick)).Seconds() <= max(safePart*s.Buffer.Seconds(), unnoticed)
 	}
 	worth := a.worth(s.Next, int(math.Ceil(count)))
 	previous, best, bestValue := max(s.previous, 0), 0, math.Inf(-1)

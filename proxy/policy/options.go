@@ -110,7 +110,7 @@ func (s *setup) note(format string, args ...any) {
 }
 
 func (s *setup) number(name string, fallback, least, most float64) float64 {
-	s.used[name] = fmt.Sprint(fallback)
+	s.used[name] = strconv.FormatFloat(fallback, 'g', 5, 64)
 	text, ok := s.Params[name]
 	if !ok {
 		return fallback

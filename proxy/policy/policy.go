@@ -13,7 +13,7 @@ import (
 )
 
 // Default is the policy to use when the user names none.
-const Default = "dbas"
+const Default = "auto"
 
 // A method is one line of the table of policies.
 type method struct {

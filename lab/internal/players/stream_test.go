@@ -56,7 +56,7 @@ func foreign(t *testing.T, encoder string) *stream {
 	return s.serve(t)
 }
 
-// serve gives the proxy a short buffer, so that DBAS reaches the top rung at the second segment.
+// serve gives the proxy a short buffer, so that it decides each rung as the player goes.
 func (s *stream) serve(t *testing.T) *stream {
 	handler, err := origin.New(origin.Options{Dir: s.dir})
 	if err != nil {
