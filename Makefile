@@ -15,6 +15,10 @@ demo: build
 test: $(VENDOR) lint cross
 	@$(NEED) cc ffmpeg chromium xmllint nginx $(LINUX_ONLY)
 	go test -race ./...
+ifeq ($(shell uname -sm),Linux x86_64)
+	@$(NEED) qemu-aarch64
+	CGO_ENABLED=0 GOARCH=arm64 go test -exec qemu-aarch64 ./ssim
+endif
 
 lint: $(MODULES)
 	$(LINT) run -c .ci/golangci.yml
@@ -36,8 +40,9 @@ fuzz:
 
 # Needs Linux and root, for network namespaces.
 bench: build
-	@$(NEED) nginx mptcpize ip chromium
+	@$(NEED) nginx mptcpize ip chromium ffmpeg
 	go run ./lab/internal/bench $(ARGS)
+	$(if $(ARGS),,go test -p 1 -run '^$$' -bench . ./ssim ./media ./internal/energyplan ./lab/internal/sim)
 
 # Needs the public data; see docs/policies.md.
 claims:

@@ -21,9 +21,11 @@ func (j *job) score(ctx context.Context, tracks []*media.Track) error {
 	args := slices.Clone(j.source.inputs)
 	graph := []string{fmt.Sprintf("%s,%s,extractplanes=y,%s[p0]", j.source.steady(), top.scale(), byNumber)}
 	stack := "[p0]"
+	// Only luma is scaled. ffmpeg takes grey for full range, so both sides say so and no level changes.
+	enlarge := fmt.Sprintf("scale=%d:%d:flags=bicubic:in_range=pc:out_range=pc,setsar=1", top.width, top.height)
 	for i, track := range tracks {
 		args = append(args, "-i", ffmpeg.File(track.File))
-		graph = append(graph, fmt.Sprintf("[%d:v]%s,extractplanes=y,%s[p%d]", j.source.inputCount+i, top.scale(), byNumber, i+1))
+		graph = append(graph, fmt.Sprintf("[%d:v]extractplanes=y,%s,%s[p%d]", j.source.inputCount+i, enlarge, byNumber, i+1))
 		stack += fmt.Sprintf("[p%d]", i+1)
 	}
 	graph = append(graph, fmt.Sprintf("%svstack=%d", stack, len(tracks)+1))

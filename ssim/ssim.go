@@ -1,7 +1,8 @@
 // Package ssim compares two pictures by structural similarity.
 //
 // It uses the variant common in video tools: unweighted 8×8 windows at a
-// stride of 4, so its results match the Y figure of ffmpeg's ssim filter.
+// stride of 4, so its results match the Y figure of ffmpeg's ssim filter. It
+// uses AVX2, AVX-512 or NEON where the processor has them.
 package ssim
 
 import (
@@ -12,10 +13,6 @@ import (
 const (
 	blockSize  = 4
 	windowSize = 2 * blockSize
-	// The stabilising constants (0.01·255)² and (0.03·255)², scaled to a
-	// window's sums in the way that ffmpeg scales them.
-	c1 = 416
-	c2 = 235963
 )
 
 // Compare returns the mean SSIM of two 8-bit planes of one size, at least 8×8.
@@ -28,51 +25,54 @@ func Compare(a, b *image.Gray) (float64, error) {
 	if size.X < windowSize || size.Y < windowSize {
 		return 0, fmt.Errorf("ssim: a %d×%d picture is smaller than one 8×8 window", size.X, size.Y)
 	}
-	columns, rows := size.X/blockSize, size.Y/blockSize
-	above, below := make([]sums, columns), make([]sums, columns)
+	for _, p := range []*image.Gray{a, b} { // The assembly does not check bounds.
+		if p.Stride < size.X || len(p.Pix) < size.X || (len(p.Pix)-size.X)/p.Stride < size.Y-1 {
+			return 0, fmt.Errorf("ssim: %d bytes at a stride of %d do not hold a %d×%d picture", len(p.Pix), p.Stride, size.X, size.Y)
+		}
+	}
+	return kernels[0].compare(a, b), nil
+}
+
+// A kernel does the two inner loops for a multiple of its lanes. The portable code does the rest of each row.
+type kernel struct {
+	name  string
+	lanes int
+	// sumBlocks fills count entries of a row whose four moments lie pitch entries apart.
+	sumBlocks func(row *int32, pitch int, a *byte, aStride int, b *byte, bStride int, count int)
+	// scoreWindows adds up the SSIM of count windows. It reads one entry more than that.
+	scoreWindows func(above, below *int32, pitch int, count int) float32
+}
+
+// kernels lists those that this processor runs, fastest first.
+var kernels = append(vectorKernels(), kernel{name: "portable"})
+
+// whole is how many of count the kernel does itself.
+func (k kernel) whole(count int) int {
+	if k.lanes == 0 {
+		return 0
+	}
+	return count - count%k.lanes
+}
+
+func (k kernel) compare(a, b *image.Gray) float64 {
+	columns, rows := a.Rect.Dx()/blockSize, a.Rect.Dy()/blockSize
+	both := make([]int32, 2*moments*columns)
+	above, below := row(both[:moments*columns]), row(both[moments*columns:])
+	blocks, windows := k.whole(columns), k.whole(columns-1)
 	var total float64
-	for row := range rows {
-		y := row * blockSize
-		sumBlocks(below, a.Pix[y*a.Stride:], a.Stride, b.Pix[y*b.Stride:], b.Stride)
-		if row > 0 {
-			total += scoreWindows(above, below)
+	for i := range rows {
+		pixA, pixB := a.Pix[i*blockSize*a.Stride:], b.Pix[i*blockSize*b.Stride:]
+		if blocks > 0 {
+			k.sumBlocks(&below[0], columns, &pixA[0], a.Stride, &pixB[0], b.Stride, blocks)
+		}
+		below.sumBlocks(blocks, pixA, a.Stride, pixB, b.Stride)
+		if i > 0 {
+			if windows > 0 {
+				total += float64(k.scoreWindows(&above[0], &below[0], columns, windows))
+			}
+			total += scoreWindows(windows, above, below)
 		}
 		above, below = below, above
 	}
-	return total / float64((columns-1)*(rows-1)), nil
-}
-
-// sums holds the moments of one 4×4 block. Each block lies in four windows, so it is summed once.
-type sums struct{ a, b, squares, products int32 }
-
-func sumBlocks(out []sums, a []byte, aStride int, b []byte, bStride int) {
-	for i := range out {
-		var s sums
-		for y := range blockSize {
-			rowA := (*[blockSize]byte)(a[y*aStride+i*blockSize:])
-			rowB := (*[blockSize]byte)(b[y*bStride+i*blockSize:])
-			for x := range blockSize {
-				p, q := int32(rowA[x]), int32(rowB[x])
-				s.a += p
-				s.b += q
-				s.squares += p*p + q*q
-				s.products += p * q
-			}
-		}
-		out[i] = s
-	}
-}
-
-// scoreWindows adds up the SSIM of the windows that span two rows of blocks.
-func scoreWindows(above, below []sums) float64 {
-	const n = windowSize * windowSize
-	var total float64
-	for i := range len(above) - 1 {
-		p, q, r, s := above[i], above[i+1], below[i], below[i+1]
-		a, b := p.a+q.a+r.a+s.a, p.b+q.b+r.b+s.b
-		variance := (p.squares+q.squares+r.squares+s.squares)*n - a*a - b*b
-		covariance := (p.products+q.products+r.products+s.products)*n - a*b
-		total += float64(2*a*b+c1) * float64(2*covariance+c2) / (float64(a*a+b*b+c1) * float64(variance+c2))
-	}
-	return total
+	return total / float64((columns-1)*(rows-1))
 }

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strconv"
 	"testing"
+	"time"
 
 	"braid/internal/mediatest"
 	"braid/ssim"
@@ -66,11 +67,33 @@ func TestSubImagesIgnoreTheirSurroundings(t *testing.T) {
 	}
 }
 
-func TestRefusesUnequalOrTinyPictures(t *testing.T) {
+func TestRefusesUnequalTinyOrShortPictures(t *testing.T) {
 	gray := func(w, h int) *image.Gray { return image.NewGray(image.Rect(0, 0, w, h)) }
-	for _, c := range [][2]*image.Gray{{gray(16, 16), gray(16, 12)}, {gray(7, 30), gray(7, 30)}} {
+	for _, c := range [][2]*image.Gray{{gray(16, 16), gray(16, 12)}, {gray(7, 30), gray(7, 30)}, {gray(64, 8), {Pix: make([]byte, 511), Stride: 64, Rect: image.Rect(0, 0, 64, 8)}}} {
 		if _, err := ssim.Compare(c[0], c[1]); err == nil {
 			t.Errorf("%v and %v were compared", c[0].Rect, c[1].Rect)
 		}
 	}
+}
+
+// BenchmarkBesideFFmpeg reports how many times as fast Compare is as ffmpeg's
+// filter, on one core and one 1080p plane. ffmpeg's time is the difference that the filter makes to a run.
+func BenchmarkBesideFFmpeg(b *testing.B) {
+	const frames = 1000
+	x, y := pair(1920, 1080, 5)
+	args := []string{"-filter_complex_threads", "1"}
+	for _, picture := range []*image.Gray{x, y} {
+		args = append(args, "-f", "rawvideo", "-pix_fmt", "gray", "-s", "1920x1080", "-i", mediatest.Write(b, b.TempDir(), "plane", picture.Pix))
+	}
+	timed := func(end string) time.Duration {
+		began := time.Now()
+		mediatest.FFmpeg(b, "", append(args, "-lavfi", fmt.Sprintf("[0]loop=%[1]d:1[a];[1]loop=%[1]d:1[b];%s", frames-1, end), "-f", "null", "-")...)
+		return time.Since(began)
+	}
+	theirs := (timed("[a][b]ssim") - timed("[b]nullsink;[a]null")) / frames
+	for b.Loop() {
+		_, _ = ssim.Compare(x, y)
+	}
+	b.ReportMetric(float64(theirs), "ffmpeg-ns/op")
+	b.ReportMetric(float64(theirs)*float64(b.N)/float64(b.Elapsed()), "×ffmpeg")
 }

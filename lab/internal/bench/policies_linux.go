@@ -95,6 +95,9 @@ func (b *bench) agreement() error {
 	rows := make([][]string, len(cases))
 	var group errgroup.Group
 	for i, c := range cases {
+		if !strings.Contains(c.name, b.links) {
+			continue
+		}
 		group.Go(func() error {
 			want, err := sim.Run(title, c.links, policy.Options{Name: c.policy})
 			if err != nil {
@@ -118,7 +121,9 @@ func (b *bench) agreement() error {
 	}
 	heading("Links", "Policy", "Mean kbit/s: simulated, real", "First link's share: simulated, real", "Largest difference")
 	for _, cells := range rows {
-		row(cells...)
+		if cells != nil {
+			row(cells...)
+		}
 	}
 	return nil
 }
