@@ -86,6 +86,20 @@ func TestSmallObjectsAreNotSplit(t *testing.T) {
 	})
 }
 
+func TestOnSlowLinksEvenSmallSegmentsUseBoth(t *testing.T) {
+	data := noise(60e3, 1)
+	run(t, []link{{600 * media.Kbps, 30 * ms}, {350 * media.Kbps, 60 * ms}}, serving(data), func(r *rig) {
+		var got result
+		for range 4 {
+			got = r.exact(data, r.fetch(multipath.Hints{Size: 60e3}))
+		}
+		// The faster link alone needs 0.83 s, and both 0.55 s; the smallest range takes 0.11 s.
+		if got.took > 660*ms {
+			r.Errorf("it took %v", got.took)
+		}
+	})
+}
+
 func TestAnUrgentRequestOvertakesReadAhead(t *testing.T) {
 	data := noise(4e6, 1)
 	run(t, []link{{2 * mbps, 20 * ms}, {2 * mbps, 20 * ms}}, serving(data), func(r *rig) {

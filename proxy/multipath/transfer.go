@@ -102,6 +102,8 @@ func (tr *transfer) newJob(now time.Time) *sched.Job {
 	case tr.whole:
 		job.Span = sched.Span{End: 1}
 	case job.End != unbounded:
+	case tr.hints.Size > 0:
+		job.End, job.Guessed = max(guess, job.Start+tr.t.scheduler.SmallSize()), true
 	default:
 		job.End, job.Guessed = max(guess, job.Start+sched.SmallObject), true
 	}

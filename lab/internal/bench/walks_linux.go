@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
+	"log"
 	"net"
 	"net/http"
 	"net/http/httputil"
@@ -117,6 +119,7 @@ func watchInChromium(ns *emulate.Namespace, manifest string) (v viewing, err err
 	server, _ := url.Parse(serverURL)
 	direct := httputil.NewSingleHostReverseProxy(server)
 	direct.Transport, direct.FlushInterval = stage.NewClient(ns, &net.Dialer{}).Transport, -1
+	direct.ErrorLog = log.New(io.Discard, "", 0) // The player abandons requests.
 	mux.Handle("/show/", direct)
 	mux.Handle("/lib/", http.StripPrefix("/lib", web.Pages("")))
 	mux.HandleFunc("/{$}", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintf(w, playerPage, manifest) })

@@ -202,10 +202,13 @@ func TestAutoFollowsAltSvcWhereUDPGetsThrough(t *testing.T) {
 }
 
 func TestPathsExplainsEveryInterface(t *testing.T) {
-	w := newWorld(t, 2)
-	shared := link()
-	shared.Behind = w.Links[0]
-	for _, config := range []emulate.Config{shared, link(), link()} {
+	w := newWorld(t, 0)
+	for i := range 5 {
+		// The links are slow, so that a busy processor is never their common bottleneck.
+		config := emulate.Config{Rate: trace.Steady(4 * media.Mbps), RTT: 40 * time.Millisecond}
+		if i == 2 {
+			config.Behind = w.Links[0]
+		}
 		_, err := w.AddLink(config)
 		w.check(err)
 	}

@@ -62,7 +62,7 @@ func (s *Scheduler) deal(j *Job, paths []*Path, free map[*Path]time.Time, now ti
 		parts = divide(paths, left, free, now)
 	}
 	if j.mayBeSmall() {
-		best := quickest(paths, SmallObject, free, now)
+		best := quickest(paths, j.smallSize, free, now)
 		at := slices.IndexFunc(parts, func(part part) bool { return part.path == best })
 		parts[0], parts[max(at, 0)] = parts[max(at, 0)], parts[0]
 	}
@@ -138,7 +138,7 @@ func (j *Job) rangeSize(part part, parts int, now time.Time) int64 {
 		size /= 2
 	}
 	if j.mayBeSmall() {
-		return max(min(size, longest), SmallObject)
+		return max(min(size, longest), j.smallSize)
 	}
 	return min(size, longest)
 }

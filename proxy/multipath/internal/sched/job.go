@@ -30,9 +30,10 @@ type Job struct {
 
 	ranges []*Range // by Start; in flight, or holding unread bytes
 	// frontier is the end of what has been asked for. A gap before it was left by a failure.
-	frontier int64
-	opened   []*Path
-	removed  bool
+	frontier  int64
+	smallSize int64
+	opened    []*Path
+	removed   bool
 }
 
 // Resize sets the job's true end.
@@ -78,7 +79,7 @@ func (j *Job) wants(p *Path) bool { return j.Shares == nil || j.Shares[p] > 0 }
 
 func (j *Job) allows(p *Path, now time.Time) bool { return j.Allows == nil || j.Allows(p, now) }
 
-func (j *Job) small() bool { return j.Len() <= SmallObject }
+func (j *Job) small() bool { return j.Len() <= j.smallSize }
 
 func (j *Job) insert(r *Range) {
 	at, _ := slices.BinarySearchFunc(j.ranges, r.Start, func(other *Range, start int64) int { return int(min(max(other.Start-start, -1), 1)) })

@@ -10,13 +10,15 @@
 package sched
 
 import (
+	"cmp"
 	"slices"
 	"time"
 )
 
 const (
-	// SmallObject is the size up to which an object is not split.
+	// SmallObject is the size up to which an object is not split, unless it would take longer than smallTime.
 	SmallObject = 64 << 10
+	smallTime   = 150 * time.Millisecond
 	// Window is how far fetching may run ahead of a job's reader.
 	Window = 16 << 20
 
@@ -50,8 +52,19 @@ func (s *Scheduler) AddPath() *Path {
 
 // Add queues a job behind those that are due no later.
 func (s *Scheduler) Add(j *Job) {
-	j.Read, j.frontier = j.Start, j.Start
+	j.Read, j.frontier, j.smallSize = j.Start, j.Start, s.SmallSize()
 	s.enqueue(j)
+}
+
+// SmallSize is the size up to which an object is not split on these paths.
+func (s *Scheduler) SmallSize() int64 {
+	var fastest float64
+	for _, p := range s.paths {
+		if rate, _ := p.Measured(); p.Up() {
+			fastest = max(fastest, cmp.Or(rate, assumedRate))
+		}
+	}
+	return min(max(int64(cmp.Or(fastest, assumedRate)*smallTime.Seconds()), 2*minRange), SmallObject)
 }
 
 // Hurry makes a job due now.
