@@ -59,7 +59,8 @@ func TestLQEAbandonsOnlyUnderTwoThirdsOfTheBuffer(t *testing.T) {
 	p := play(t, steady(100, 5*time.Second, 1e5, 1e6, 8e6), Options{Name: "lqe", Params: map[string]string{"lqe.m": "1"}})
 	block := p.Decide(State{Buffer: 90 * time.Second, Links: oneLink})
 	elapsed := time.Duration(0)
-	for ; !p.Review(State{Now: elapsed, Buffer: 90*time.Second - elapsed}, Progress{Rung: 2, Size: 5e6, Received: media.Bitrate(2e5).Bytes(elapsed)}); elapsed += time.Second {
+	for !p.Review(State{Now: elapsed, Buffer: 90*time.Second - elapsed}, Progress{Rung: 2, Size: 5e6, Received: media.Bitrate(2e5).Bytes(elapsed)}) {
+		elapsed += time.Second
 	}
 	// At 200 kbit/s the middle rung takes 25 s, which the 59 s that are left allow.
 	if redo := p.Decide(State{Buffer: 59 * time.Second, Links: oneLink}); block.Rung != 2 || elapsed != 31*time.Second || redo.Rung != 1 {

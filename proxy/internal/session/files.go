@@ -56,7 +56,7 @@ func (s *Session) useSidecar(url string) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.sidecar = url
+	s.plans.sidecar = url
 	for _, t := range s.tracks {
 		if t.leads {
 			err = cmp.Or(t.ladder.UseSidecar(sidecar), err)

@@ -28,11 +28,11 @@ func (s *Session) planOnOrigin(query string) ([]byte, error) {
 	if query == s.plans.query {
 		return s.plans.answer, s.plans.err
 	}
-	sidecar, err := upstream.Parse(s.sidecar)
+	sidecar, err := upstream.Parse(s.plans.sidecar)
 	if err != nil || s.life.Err() != nil {
 		return nil, errors.New("the title has no sidecar")
 	}
-	s.plans = plans{sidecar: s.sidecar, query: query}
+	s.plans = plans{sidecar: s.plans.sidecar, query: query}
 	route := sidecar.Scheme + "://" + sidecar.Host + energyplan.Route + "?" + query + "&sidecar=" + url.QueryEscape(sidecar.Path)
 	s.registry.tasks.Go(func() {
 		ctx, cancel := context.WithTimeout(s.life, planTimeout)

@@ -45,7 +45,7 @@ type Session struct {
 	lastSeen time.Time
 	played   bool
 	energy
-	plans
+	plans plans
 	timer *time.Timer
 }
 
