@@ -287,13 +287,13 @@ func TestAManifestThatChangesBetweenRangesIsFetchedWhole(t *testing.T) {
 }
 
 func TestTheQueryOfABaseURLReachesItsMediaAndNothingElse(t *testing.T) {
-	server := files{"/show/a.mpd": mpd(""), "/show/1": "1", "/other": "2"}
+	server := files{"/show/a.mpd": mpd(`<Period><BaseURL>/ads/</BaseURL></Period>`), "/show/1": "1", "/ads/1": "2"}
 	run(t, proxy.Options{Upstream: "http://origin.test/show/?key=1"}, fast, server, func(r *rig) {
 		base := baseOf(r.get("/a.mpd?monkey=12").body)
 		r.get(base + "1")
 		r.get(base + "1?key=1")
-		r.get(strings.TrimSuffix(base, "show/") + "other")
-		want := []string{"http://origin.test/other", "http://origin.test/show/1?key=1", "http://origin.test/show/a.mpd?key=1&monkey=12"}
+		r.get(strings.TrimSuffix(base, "show/") + "ads/1")
+		want := []string{"http://origin.test/ads/1", "http://origin.test/show/1?key=1", "http://origin.test/show/a.mpd?key=1&monkey=12"}
 		if got := r.asked(); !slices.Equal(got, want) {
 			r.Errorf("got %q", got)
 		}
