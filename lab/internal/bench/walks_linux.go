@@ -36,8 +36,12 @@ const playerPage = `<!doctype html><video id="video" muted width="160"></video><
 	const player = dashjs.MediaPlayer().create(), heights = [], began = performance.now();
 	player.updateSettings({streaming: {cmcd: {enabled: true}}});
 	player.initialize(video, %q, true);
-	video.ontimeupdate = () => { if (video.currentTime > 2 * heights.length + 1) heights.push(video.videoHeight); };
-	video.onended = () => fetch("/done", {method: "POST", body: JSON.stringify({heights, waited: (performance.now() - began) / 1000 - video.duration})});
+	video.ontimeupdate = () => {
+		if (video.currentTime > 2 * heights.length + 1) heights.push(video.videoHeight);
+		if (video.currentTime < video.duration - 1 || !heights.length) return;
+		video.ontimeupdate = null;
+		fetch("/done", {method: "POST", body: JSON.stringify({heights, waited: (performance.now() - began) / 1000 - video.currentTime})});
+	};
 </script>`
 
 // walks has dash.js in Chromium play through auto on both links, and by its own adaptation on the better one.
@@ -145,6 +149,6 @@ func watchInChromium(ns *emulate.Namespace, manifest string) (v viewing, err err
 	case err = <-done:
 		return v, err
 	case <-time.After(2 * showLength):
-		return viewing{}, errors.New("the player did not reach the end")
+		return viewing{}, fmt.Errorf("the player did not reach the end of %s", manifest)
 	}
 }
