@@ -4,7 +4,7 @@ VENDOR := web/static/vendor/dash.all.min.js
 MODULES := web/node_modules/.package-lock.json
 LINUX_ONLY := $(if $(filter Linux,$(shell uname)),ip)
 
-.PHONY: build demo test lint cross test-players fuzz bench claims sample clean
+.PHONY: build demo test lint cross test-long test-players fuzz bench claims sample clean
 
 build: $(VENDOR)
 	CGO_ENABLED=0 go build -trimpath -o braid ./cmd/braid
@@ -28,6 +28,10 @@ lint: $(MODULES)
 cross:
 	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build ./...
 	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go build ./...
+
+test-long:
+	@$(NEED) ffmpeg
+	BRAID_LONG=1 go test -timeout 30m -run OverAnHour ./packager
 
 test-players: $(VENDOR)
 	@$(NEED) ffmpeg chromium mpv vlc gst-launch-1.0

@@ -23,7 +23,7 @@ func readFolder(dir fs.FS) (*Manifest, *Sidecar, error) {
 
 // fileName is the file or folder at the presentation's top level that holds r.
 func (r *Representation) fileName() string {
-	name, _, _ := strings.Cut(strings.TrimPrefix(r.set.manifest.bases[r.element][0], folderURL), "/")
+	name, _, _ := strings.Cut(strings.TrimPrefix(r.set.manifest.bases[r.element][0], folderURL)+r.lineage().attr("media"), "/")
 	return name
 }
 

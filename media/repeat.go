@@ -12,8 +12,8 @@ import (
 	"braid/media/internal/bmff"
 )
 
-// Repeat writes into dir the presentation in src, which a Writer made, played
-// over and over until it is length long. Nothing is re-encoded.
+// Repeat writes into dir the presentation in src, which a Writer made in single files, played
+// over and over until it is length long. Nothing is re-encoded, and subtitles are left out.
 func Repeat(dir string, src fs.FS, length time.Duration) error {
 	manifest, sidecar, err := readFolder(src)
 	if err != nil {
@@ -26,27 +26,36 @@ func Repeat(dir string, src fs.FS, length time.Duration) error {
 	last := segments[len(segments)-1]
 	lap := time.Duration((last.Start + last.Duration) * float64(time.Second))
 
-	w := NewWriter(dir)
+	w := NewWriter(dir, WriterOptions{})
 	for _, set := range manifest.Sets {
 		for rung, r := range set.Representations {
+			if set.Kind == "text" {
+				continue
+			}
 			name := r.fileName()
 			in, fragments, err := readTrack(src, name)
 			if err != nil {
 				return fmt.Errorf("%s: %w", name, err)
 			}
-			t, err := w.add(in, r.Bandwidth, attr(set.element, "lang"), repeating(in, fragments, lap, length))
-			if err != nil {
+			var t *Track
+			if in.Video {
+				t = w.Video(r.Bandwidth)
+			} else {
+				t = w.Audio(r.Bandwidth, attr(set.element, "lang"))
+			}
+			if err := t.write(in, repeating(in, fragments, lap, length)); err != nil {
 				return err
 			}
 			if in.Video {
 				scores := sidecar.Representations[rung].Segments
-				for i := range t.SSIM {
-					t.SSIM[i] = scores[i%len(scores)].SSIM
+				for i := range t.scores {
+					t.scores[i] = scores[i%len(scores)].SSIM
 				}
 			}
 		}
 	}
-	return w.Close()
+	_, err = w.Close()
+	return err
 }
 
 func readTrack(src fs.FS, name string) (*bmff.Init, []*bmff.Fragment, error) {

@@ -48,6 +48,11 @@ type SidecarSegment struct {
 	SHA256 string  `json:"sha256"`
 }
 
+// NewSidecar returns an empty sidecar of the current format.
+func NewSidecar() *Sidecar {
+	return &Sidecar{Version: sidecarVersion, Metric: sidecarMetric, Representations: []SidecarRung{}}
+}
+
 // ParseSidecar reads quality.json.
 func ParseSidecar(data []byte) (*Sidecar, error) {
 	var s Sidecar

@@ -2,8 +2,6 @@ package media
 
 import (
 	"bufio"
-	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,176 +10,104 @@ import (
 	"os"
 	"path/filepath"
 	"time"
-
-	"braid/media/internal/addressing"
-	"braid/media/internal/bmff"
 )
 
-// A Writer builds a presentation in a folder: one indexed CMAF file per track, the sidecar and the manifest.
+// WriterOptions describe a presentation's form.
+type WriterOptions struct {
+	// Segment is the length aimed at: a segment starts at the first key frame
+	// at or after each multiple of it. Zero makes a segment of every fragment.
+	Segment time.Duration
+	// Separate writes a file for each segment, in place of one indexed file for each track.
+	Separate bool
+}
+
+// A Writer builds a presentation in a folder: CMAF tracks, the sidecar and the manifest.
 type Writer struct {
+	options      WriterOptions
 	dir          string
 	video, audio []*Track
+	subtitles    []subtitle
 }
 
-// A Track is a Representation that has been written.
-type Track struct {
-	// File is the path of the track's media.
-	File string
-	// Frames holds the number of samples in each segment.
-	Frames []int
-	// SSIM holds each segment's score. The caller fills it in before Close.
-	SSIM []float64
-
-	id, language string
-	nominal      Bitrate
-	init         *bmff.Init
-	index        bmff.Index
-	indexSize    int
-	hashes       []string
-	// frameDuration is the first sample's, in ticks.
-	frameDuration uint32
-}
+type subtitle struct{ file, language string }
 
 // NewWriter writes into dir, which has to exist.
-func NewWriter(dir string) *Writer { return &Writer{dir: dir} }
+func NewWriter(dir string, o WriterOptions) *Writer { return &Writer{dir: dir, options: o} }
 
-// Add writes a track from a fragmented MP4 with one fragment per segment. Add
-// video lowest rung first. The declared bandwidth is nominal unless the bytes need more.
-func (w *Writer) Add(src io.Reader, nominal Bitrate, language string) (*Track, error) {
-	in, err := bmff.ReadInit(src)
-	if err != nil {
-		return nil, err
-	}
-	return w.add(in, nominal, language, func() (*bmff.Fragment, error) { return bmff.ReadFragment(src, in) })
+// Video adds the next higher rung. Its declared bandwidth is nominal unless the bytes need more.
+func (w *Writer) Video(nominal Bitrate) *Track {
+	t := &Track{writer: w, id: fmt.Sprint("v", len(w.video)), extension: ".mp4", nominal: nominal}
+	w.video = append(w.video, t)
+	return t
 }
 
-func (w *Writer) add(in *bmff.Init, nominal Bitrate, language string, next func() (*bmff.Fragment, error)) (*Track, error) {
-	t := &Track{nominal: nominal, language: language, init: in.InBand()}
-	list, format, ext := &w.audio, "a%d", ".m4a"
-	if in.Video {
-		list, format, ext = &w.video, "v%d", ".mp4"
-	}
-	t.id = fmt.Sprintf(format, len(*list))
-	t.File = filepath.Join(w.dir, t.id+ext)
-	if err := t.write(next); err != nil {
-		return nil, fmt.Errorf("writing %s: %w", filepath.Base(t.File), err)
-	}
-	*list = append(*list, t)
-	return t, nil
+// Audio adds a sound track. Its language may be "".
+func (w *Writer) Audio(nominal Bitrate, language string) *Track {
+	t := &Track{writer: w, id: fmt.Sprint("a", len(w.audio)), extension: ".m4a", nominal: nominal, language: language}
+	w.audio = append(w.audio, t)
+	return t
 }
 
-// write spools the fragments first, because the index in front of them depends on them all.
-func (t *Track) write(next func() (*bmff.Fragment, error)) (err error) {
-	spool, err := os.Create(t.File + ".spool")
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, spool.Close(), os.Remove(spool.Name())) }()
-	if err := t.spoolFragments(spool, next); err != nil {
-		return err
-	}
-	sidx, err := t.index.Encode(t.init.TrackID)
-	if err != nil {
-		return err
-	}
-	t.indexSize = len(sidx)
-	if _, err := spool.Seek(0, io.SeekStart); err != nil {
-		return err
-	}
-	return writeFile(t.File, func(w io.Writer) error {
-		if _, err := w.Write(append(t.init.Raw[:len(t.init.Raw):len(t.init.Raw)], sidx...)); err != nil {
-			return err
-		}
-		_, err := io.Copy(w, spool)
-		return err
-	})
+// Subtitles adds a WebVTT file.
+func (w *Writer) Subtitles(vtt []byte, language string) error {
+	s := subtitle{fmt.Sprintf("t%d.vtt", len(w.subtitles)), language}
+	w.subtitles = append(w.subtitles, s)
+	return writeBytes(filepath.Join(w.dir, s.file), vtt)
 }
 
-func (t *Track) spoolFragments(spool io.Writer, next func() (*bmff.Fragment, error)) error {
-	t.index.Timescale = t.init.Timescale
-	for {
-		f, err := next()
-		switch {
-		case errors.Is(err, io.EOF) && len(t.Frames) == 0:
-			return errors.New("the track has no frames")
-		case errors.Is(err, io.EOF):
-			t.SSIM = make([]float64, len(t.Frames))
-			return nil
-		case err != nil:
-			return err
-		case !f.Samples[0].Sync():
-			return fmt.Errorf("segment %d does not start with a key frame", len(t.Frames)+1)
-		}
-		if err := newInserter(t.init)(f); err != nil {
-			return err
-		}
-		f.Prefix, f.Sequence = nil, uint32(len(t.Frames)+1)
-		hash := sha256.New()
-		size, err := f.WriteTo(io.MultiWriter(spool, hash))
-		if err != nil {
-			return err
-		}
-		duration := int64(f.Duration())
-		if len(t.Frames) == 0 {
-			// The index is in presentation time, without what the edit list hides.
-			start := int64(f.Time) + int64(f.Samples[0].Offset) - t.init.MediaTime
-			t.index.Start, t.frameDuration = uint64(max(start, 0)), f.Samples[0].Duration
-			duration = max(duration+min(start, 0), 1)
-		}
-		t.index.References = append(t.index.References, bmff.Reference{Size: size, Duration: uint32(duration)})
-		t.Frames, t.hashes = append(t.Frames, len(f.Samples)), append(t.hashes, hex.EncodeToString(hash.Sum(nil)))
-	}
-}
-
-func (t *Track) toDuration(ticks uint64) time.Duration {
-	return addressing.ToDuration(ticks, uint64(t.index.Timescale))
-}
-
-// Close writes the sidecar, and the manifest last.
-func (w *Writer) Close() error {
-	buffer := w.minBufferTime()
-	sidecar := Sidecar{Version: sidecarVersion, Metric: sidecarMetric, Representations: []SidecarRung{}}
-	for _, t := range w.video {
-		if err := t.checkAligned(w.video[0]); err != nil {
-			return err
+// Close writes the sidecar, and the manifest last. It returns the sidecar.
+func (w *Writer) Close() (*Sidecar, error) {
+	buffer, sidecar := w.minBufferTime(), NewSidecar()
+	for i, t := range w.video {
+		if err := t.checkAligned(w.video[0], i); err != nil {
+			return nil, err
 		}
 		sidecar.Representations = append(sidecar.Representations, SidecarRung{
 			ID: t.id, Width: t.init.Width, Height: t.init.Height, Bandwidth: t.bandwidth(buffer), Segments: t.segments(),
 		})
 	}
-	if err := writeFile(filepath.Join(w.dir, SidecarName), func(w io.Writer) error {
-		return json.NewEncoder(w).Encode(sidecar)
-	}); err != nil {
-		return err
+	if err := writeFile(filepath.Join(w.dir, SidecarName), func(w io.Writer) error { return json.NewEncoder(w).Encode(sidecar) }); err != nil {
+		return nil, err
 	}
-	return writeFile(filepath.Join(w.dir, ManifestName), func(out io.Writer) error {
+	return sidecar, writeFile(filepath.Join(w.dir, ManifestName), func(out io.Writer) error {
 		_, err := w.manifest(buffer).WriteTo(out)
 		return err
 	})
 }
 
-func (t *Track) checkAligned(first *Track) error {
-	ours, theirs := t.segments(), first.segments()
-	for i := range max(len(ours), len(theirs)) {
-		if i >= min(len(ours), len(theirs)) || math.Abs(ours[i].Start-theirs[i].Start) > 0.001 {
-			return fmt.Errorf("segment %d of rung %s does not line up with rung %s", i+1, t.id, first.id)
+// An AlignmentError reports the first key frame that one rung has and another lacks. Rungs count from 0.
+type AlignmentError struct {
+	Has, Lacks int
+	Frame      int
+	At         time.Duration
+}
+
+func (e *AlignmentError) Error() string {
+	return fmt.Sprintf("rung %d has a key frame, or its end, at %v (frame %d), and rung %d does not", e.Has, e.At, e.Frame, e.Lacks)
+}
+
+func (t *Track) checkAligned(first *Track, rung int) error {
+	ours, theirs, frame := t.segments(), first.segments(), 0
+	for i := range min(len(ours), len(theirs)) {
+		a, b := ours[i].Start+ours[i].Duration, theirs[i].Start+theirs[i].Duration
+		isLast := i == len(ours)-1 && i == len(theirs)-1
+		e := &AlignmentError{Has: rung, Frame: frame + t.frames[i], At: time.Duration(min(a, b) * 1e9).Round(time.Millisecond)}
+		if b < a {
+			e.Has, e.Lacks, e.Frame = 0, rung, frame+first.frames[i]
 		}
+		if t.frames[i] != first.frames[i] || !isLast && (math.Abs(a-b) > 0.001 || i == min(len(ours), len(theirs))-1) {
+			return e
+		}
+		frame += t.frames[i]
 	}
 	return nil
 }
 
-func (t *Track) segments() []SidecarSegment {
-	segments := make([]SidecarSegment, len(t.Frames))
-	offset, start := int64(len(t.init.Raw)+t.indexSize), t.index.Start
-	for i, ref := range t.index.References {
-		segments[i] = SidecarSegment{
-			URL: filepath.Base(t.File), Offset: offset, Size: ref.Size,
-			Start: t.toDuration(start).Seconds(), Duration: t.toDuration(uint64(ref.Duration)).Seconds(),
-			SSIM: math.Round(t.SSIM[i]*1e6) / 1e6, SHA256: t.hashes[i],
-		}
-		offset, start = offset+ref.Size, start+uint64(ref.Duration)
-	}
-	return segments
+func writeBytes(name string, data []byte) error {
+	return writeFile(name, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
 }
 
 // writeFile creates name and makes sure that its content has reached the disk.

@@ -3,12 +3,14 @@ package media
 import (
 	"fmt"
 	"math/big"
-	"path/filepath"
 	"slices"
 	"sort"
+	"strings"
 	"time"
 
 	"github.com/beevik/etree"
+
+	"braid/media/internal/addressing"
 )
 
 func (w *Writer) manifest(buffer time.Duration) *etree.Document {
@@ -16,36 +18,43 @@ func (w *Writer) manifest(buffer time.Duration) *etree.Document {
 	doc.CreateProcInst("xml", `version="1.0" encoding="UTF-8"`)
 	var length time.Duration
 	for _, t := range slices.Concat(w.video, w.audio) {
-		end := t.index.Start
-		for _, ref := range t.index.References {
-			end += uint64(ref.Duration)
-		}
-		length = max(length, t.toDuration(end))
+		length = max(length, t.Duration())
 	}
-	root := addElement(&doc.Element, "MPD", "xmlns", "urn:mpeg:dash:schema:mpd:2011", "profiles", onDemandProfile,
+	profile, aligned, starts := onDemandProfile, "subsegmentAlignment", "subsegmentStartsWithSAP"
+	if w.options.Separate {
+		profile, aligned, starts = templateProfile, "segmentAlignment", "startWithSAP"
+	}
+	root := addElement(&doc.Element, "MPD", "xmlns", "urn:mpeg:dash:schema:mpd:2011", "profiles", profile,
 		"type", "static", "mediaPresentationDuration", formatDuration(length), "minBufferTime", formatDuration(buffer))
 	period := addElement(root, "Period", "id", "0", "start", "PT0S")
-	addSet := func(kind string) *etree.Element {
-		return addElement(period, "AdaptationSet", "id", len(period.Child), "contentType", kind, "mimeType", kind+"/mp4",
-			"subsegmentAlignment", true, "subsegmentStartsWithSAP", 1)
+	addSet := func(kind, format, language string, more ...any) *etree.Element {
+		set := addElement(period, "AdaptationSet", append([]any{"id", len(period.Child), "contentType", kind, "mimeType", kind + "/" + format}, more...)...)
+		if language != "" {
+			set.CreateAttr("lang", language)
+		}
+		return set
 	}
 	if len(w.video) > 0 {
-		set := addSet("video")
-		set.CreateAttr("bitstreamSwitching", "true")
+		// Renditions that were copied can differ in their edit lists.
+		alike := !slices.ContainsFunc(w.video, func(t *Track) bool { return !t.init.SameDefaults(w.video[0].init) })
+		set := addSet("video", "mp4", "", aligned, true, starts, 1, "bitstreamSwitching", alike)
 		for _, t := range w.video {
 			rate := big.NewRat(int64(t.init.Timescale), int64(max(t.frameDuration, 1))).RatString()
 			t.addAddressing(t.addRepresentation(set, buffer, "width", t.init.Width, "height", t.init.Height, "frameRate", rate))
 		}
 	}
 	for _, t := range w.audio {
-		set := addSet("audio")
-		if t.language != "" {
-			set.CreateAttr("lang", t.language)
-		}
+		set := addSet("audio", "mp4", t.language, aligned, true, starts, 1)
 		r := t.addRepresentation(set, buffer, "audioSamplingRate", t.init.SampleRate)
 		addElement(r, "AudioChannelConfiguration",
 			"schemeIdUri", "urn:mpeg:dash:23003:3:audio_channel_configuration:2011", "value", t.init.Channels)
 		t.addAddressing(r)
+	}
+	for _, s := range w.subtitles {
+		set := addSet("text", "vtt", s.language)
+		addElement(set, "Role", "schemeIdUri", "urn:mpeg:dash:role:2011", "value", "subtitle")
+		const subtitleRate = 256
+		addElement(addElement(set, "Representation", "id", strings.TrimSuffix(s.file, ".vtt"), "bandwidth", subtitleRate), "BaseURL").SetText(s.file)
 	}
 	addElement(root, "SupplementalProperty", "schemeIdUri", sidecarScheme, "value", SidecarName)
 	doc.Indent(2)
@@ -58,7 +67,18 @@ func (t *Track) addRepresentation(set *etree.Element, buffer time.Duration, more
 }
 
 func (t *Track) addAddressing(representation *etree.Element) {
-	addElement(representation, "BaseURL").SetText(filepath.Base(t.File))
+	if t.writer.options.Separate {
+		timeline, start := &addressing.Timeline{}, t.index.Start
+		for _, ref := range t.index.References {
+			_ = timeline.Append(start, uint64(ref.Duration), 1)
+			start += uint64(ref.Duration)
+		}
+		template := addElement(representation, "SegmentTemplate", "timescale", t.index.Timescale, "startNumber", 1,
+			"initialization", t.id+"/"+initName, "media", t.id+"/$Number$.m4s")
+		template.AddChild(timelineElement(template, timeline))
+		return
+	}
+	addElement(representation, "BaseURL").SetText(t.id + t.extension)
 	initSize := len(t.init.Raw)
 	base := addElement(representation, "SegmentBase", "timescale", t.index.Timescale,
 		"indexRange", fmt.Sprintf("%d-%d", initSize, initSize+t.indexSize-1), "indexRangeExact", true)

@@ -3,71 +3,95 @@ package packager
 import (
 	"context"
 	"fmt"
-	"math"
-	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"braid/packager/internal/ffmpeg"
 )
 
-func (j *job) videoFile(i int) string { return filepath.Join(j.scratch, fmt.Sprintf("v%d.mp4", i)) }
-func (j *job) audioFile(i int) string { return filepath.Join(j.scratch, fmt.Sprintf("a%d.mp4", i)) }
+// encoders lists ffmpeg's for each codec, best first.
+var encoders = map[string][]string{"h264": {"libx264"}, "hevc": {"libx265"}, "av1": {"libsvtav1", "libaom-av1"}}
 
-// segmentFrames is a whole number, so that every rung cuts at the same frames.
-func (j *job) segmentFrames() int {
-	return max(int(math.Round(j.Segment.Seconds()*j.source.frameRate.Float())), 1)
+func findEncoder(ctx context.Context, codec string) (string, error) {
+	for _, name := range encoders[codec] {
+		if ffmpeg.Has(ctx, "encoders", name) {
+			return name, nil
+		}
+	}
+	return "", fmt.Errorf("this ffmpeg has no %s encoder; install one built with %s", codec, encoders[codec][0])
 }
 
-// encode decodes the source once and writes every track with one fragment per segment.
-func (j *job) encode(ctx context.Context) error {
-	graph := []string{fmt.Sprintf("%s,split=%d", j.source.steady(), len(j.rungs))}
-	var outputs []string
+// arguments writes every track to the scratch folder, and the source's luma at the top rung's size to stdout.
+func (j *job) arguments() []string {
+	args := slices.Clone(j.source.inputs)
+	if len(j.rungs) > 0 {
+		args = slices.Concat(args, []string{"-filter_complex", j.graph(), "-map", "[reference]"}, rawOutput)
+	}
+	for i := range j.rungs {
+		args = append(args, muxed(j.file("v", i), j.videoOptions(i)+" -fps_mode passthrough")...)
+	}
+	for i, sound := range j.source.audio {
+		// first_pts fills a late start with silence.
+		options := fmt.Sprintf("-af aresample=48000:async=1:first_pts=0 -ac %d -c:a aac -b:a %d", sound.channels, int64(sound.rate()))
+		if sound.copied {
+			options = "-c copy -bsf:a aac_adtstoasc"
+		}
+		args = append(args, muxed(j.file("a", i), "-map "+sound.stream+" "+options)...)
+	}
+	for i, s := range j.source.subtitles {
+		args = append(args, "-map", s.stream, "-f", "webvtt", ffmpeg.File(j.file("t", i)))
+	}
+	return args
+}
+
+func (j *job) graph() string {
+	last := len(j.rungs) - 1
+	if j.Copy {
+		return fmt.Sprintf("[%s]%s,extractplanes=y[reference]", j.source.video, j.rungs[last].scale())
+	}
+	chains := []string{fmt.Sprintf("%s,split=%d", j.source.steady(), len(j.rungs))}
 	for i, rung := range j.rungs {
-		graph[0] += fmt.Sprintf("[in%d]", i)
-		chain := rung.scale()
+		chains[0] += fmt.Sprintf("[in%d]", i)
+		chain := fmt.Sprintf("[in%d]%s,", i, rung.scale())
+		if i == last {
+			chain += "split[top][same];[same]extractplanes=y[reference];[top]"
+		}
+		label := "null"
 		if j.source.labelled {
-			chain += "," + rungLabel(rung)
+			label = rungLabel(rung)
 		}
-		graph = append(graph, fmt.Sprintf("[in%d]%s[out%d]", i, chain, i))
-		outputs = append(outputs, j.videoOutput(i)...)
+		chains = append(chains, fmt.Sprintf("%s%s[out%d]", chain, label, i))
 	}
-	for i := range j.source.audio {
-		outputs = append(outputs, j.audioOutput(i)...)
-	}
-	args := slices.Concat(j.source.inputs, []string{"-filter_complex", strings.Join(graph, ";")}, outputs)
-	return ffmpeg.RunWithProgress(ctx, args, func(done time.Duration) {
-		if j.source.duration > 0 {
-			j.Progress(encodeShare * min(done.Seconds()/j.source.duration.Seconds(), 1))
-		}
-	})
+	return strings.Join(chains, ";")
 }
 
 func (p picture) scale() string {
 	return fmt.Sprintf("scale=%d:%d:flags=bicubic:out_range=tv,format=yuv420p,setsar=1", p.width, p.height)
 }
 
-// videoOutput hides the B-frame delay with an edit list (delay_moov). Negative
-// composition offsets would do too, but ffmpeg then plays the picture late.
-func (j *job) videoOutput(i int) []string {
+func (j *job) videoOptions(i int) string {
+	if j.Copy { // One timescale for all rungs, in which a frame is a whole number of ticks.
+		rate := j.source.frameRate.Num
+		return fmt.Sprintf("-map %s -c copy -video_track_timescale %d", j.rungs[i].stream, rate*(1+10000/rate))
+	}
 	rate, gop := int64(j.rungs[i].rate), j.segmentFrames()
-	return muxed(j.videoFile(i), fmt.Sprintf(
-		"-map [out%d] -c:v libx264 -preset %s -b:v %d -maxrate %d -bufsize %d -color_range tv "+
-			"-g %d -keyint_min %d -sc_threshold 0 -movflags frag_keyframe+delay_moov+default_base_moof",
-		i, j.Preset, rate, rate, int64(float64(rate)*min(j.Segment.Seconds(), 2)), gop, gop))
+	options := fmt.Sprintf("-map [out%d] -c:v %s -b:v %d -g %d -keyint_min %d -color_range tv", i, j.encoder, rate, gop, gop)
+	capped := fmt.Sprintf(" -preset %s -maxrate %d -bufsize %.0f", j.Preset, rate, float64(rate)*min(j.Segment.Seconds(), 2))
+	slowness := slices.Index(presets, j.Preset)
+	switch j.encoder {
+	case "libx264":
+		return options + capped + " -sc_threshold 0"
+	case "libx265":
+		return options + capped + " -tag:v hvc1 -x265-params scenecut=0:open-gop=0:log-level=error"
+	case "libsvtav1":
+		return options + fmt.Sprintf(" -preset %d", 12-slowness)
+	}
+	return options + fmt.Sprintf(" -cpu-used %d -row-mt 1", 8-slowness)
 }
 
-func (j *job) audioOutput(i int) []string {
-	sound := j.source.audio[i]
-	segment := float64(j.segmentFrames()) / j.source.frameRate.Float()
-	// first_pts fills a late start with silence; delay_moov lets an edit list hide the encoder's priming.
-	return muxed(j.audioFile(i), fmt.Sprintf(
-		"-map %s -af aresample=48000:async=1:first_pts=0 -ac %d -c:a aac -b:a %d "+
-			"-frag_duration %.0f -movflags delay_moov+default_base_moof",
-		sound.stream, sound.channels, int64(sound.rate()), segment*1e6))
-}
-
+// muxed writes short fragments, so that scoring follows closely. An edit list (delay_moov) hides the
+// B-frame delay and the sound's priming; with negative composition offsets ffmpeg would play the picture late.
 func muxed(file, options string) []string {
-	return append(strings.Fields(options+" -map_metadata -1 -map_chapters -1 -write_tmcd 0 -brand cmfc -f mp4"), ffmpeg.File(file))
+	return append(strings.Fields(options+" -map_metadata -1 -map_chapters -1 -write_tmcd 0 -brand cmfc -f mp4"+
+		" -movflags delay_moov+default_base_moof -frag_duration 250000 -flush_packets 1"), ffmpeg.File(file))
 }

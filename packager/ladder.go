@@ -70,6 +70,8 @@ func validateLadder(ladder []Rung) error {
 type picture struct {
 	width, height int
 	rate          media.Bitrate
+	// file and stream are set for a rendition that is copied.
+	file, stream string
 }
 
 // fitLadder sizes the rungs, lowest rate first.
@@ -81,7 +83,10 @@ func fitLadder(ladder []Rung, src *source) []picture {
 	var pictures []picture
 	for _, rung := range ladder {
 		scale := float64(rung.Lines) / short
-		pictures = append(pictures, picture{even(src.width * scale), even(src.height * scale), rung.Rate})
+		if scale > 1.02 && rung.Lines > minLines {
+			src.notes = append(src.notes, fmt.Sprintf("%dp is larger than the source, and adds no detail", rung.Lines))
+		}
+		pictures = append(pictures, picture{width: even(src.width * scale), height: even(src.height * scale), rate: rung.Rate})
 	}
 	slices.SortFunc(pictures, func(a, b picture) int { return cmp.Compare(a.rate, b.rate) })
 	return pictures

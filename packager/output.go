@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
+	"syscall"
 
 	"braid/media"
 )
@@ -40,7 +42,9 @@ func stage(destination string, force bool) (*output, error) {
 		o.madeParents = append(o.madeParents, dir)
 	}
 	if err = os.MkdirAll(parent, 0o777); err == nil {
-		o.scratch, err = os.MkdirTemp(parent, "."+filepath.Base(absolute)+".partial-")
+		prefix := "." + filepath.Base(absolute) + ".partial-"
+		sweep(parent, prefix, absolute)
+		o.scratch, err = os.MkdirTemp(parent, fmt.Sprint(prefix, os.Getpid(), "-"))
 	}
 	if err == nil {
 		o.dir = filepath.Join(o.scratch, "new")
@@ -51,6 +55,25 @@ func stage(destination string, force bool) (*output, error) {
 		return nil, fmt.Errorf("cannot create %s: %w", destination, err)
 	}
 	return o, nil
+}
+
+// sweep removes what jobs that were killed have left, after putting back a presentation that one had moved aside.
+func sweep(parent, prefix, destination string) {
+	entries, _ := os.ReadDir(parent)
+	for _, entry := range entries {
+		var pid int
+		rest, ok := strings.CutPrefix(entry.Name(), prefix)
+		if _, err := fmt.Sscanf(rest, "%d-", &pid); ok && err == nil && !running(pid) {
+			left := filepath.Join(parent, entry.Name())
+			_ = os.Rename(filepath.Join(left, "old"), destination)
+			_ = os.RemoveAll(left)
+		}
+	}
+}
+
+func running(pid int) bool {
+	process, err := os.FindProcess(pid)
+	return err == nil && !errors.Is(process.Signal(syscall.Signal(0)), os.ErrProcessDone)
 }
 
 // occupied reports whether dir exists, and fails unless it may be replaced.
@@ -83,6 +106,9 @@ func (o *output) publish() error {
 	exists, err := occupied(o.destination, o.force)
 	if err != nil {
 		return err
+	}
+	if exists && exchange(o.dir, o.destination) == nil {
+		return nil
 	}
 	old := filepath.Join(o.scratch, "old")
 	if exists {

@@ -1,12 +1,11 @@
-// Package packager turns a video into a DASH presentation with a quality sidecar. It needs ffmpeg.
+// Package packager turns a video into a DASH presentation with a quality sidecar, and inspects presentations. It needs ffmpeg.
 package packager
 
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -18,16 +17,21 @@ import (
 const (
 	minSegment = 100 * time.Millisecond
 	maxSegment = time.Minute
-	// encodeShare is roughly the part of the whole job that encoding takes; scoring takes the rest.
-	encodeShare = 0.7
 )
 
-var presets = []string{"ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"}
+// The values of the options that are names. The first of each is the default, except for presets.
+var (
+	presets = []string{"ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"}
+	codecs  = []string{"h264", "hevc", "av1"}
+	layouts = []string{"single", "segments"}
+)
 
-// Options describe one job. Either Input or Pattern is set.
+// Options describe one job. Either Inputs or Pattern is set.
 type Options struct {
-	// Input is the source file.
-	Input string
+	// Inputs holds the source file, or with Copy one file for each rung.
+	Inputs []string
+	// Copy segments the inputs without encoding them again, and scores them against the best.
+	Copy bool
 	// Pattern is the length of a generated test picture with sound.
 	Pattern time.Duration
 	// Dir is the folder to create. It appears whole or not at all.
@@ -38,34 +42,42 @@ type Options struct {
 	Ladder []Rung
 	// Segment is rounded to whole frames. It defaults to 2 s.
 	Segment time.Duration
-	// Preset is x264's trade of speed for quality. It defaults to "veryfast".
+	// Preset trades speed for quality, by x264's names. It defaults to "veryfast".
 	Preset string
+	// Codec is "h264", the default, "hevc" or "av1".
+	Codec string
+	// Layout is "single", the default, for a file per track, or "segments" for a file per segment.
+	Layout string
 	// Progress, if set, is told what fraction of the job is done.
 	Progress func(fraction float64)
+	// Note, if set, is told what was done to the source that the user may not expect.
+	Note func(string)
 }
 
 // Validate reports options that no source could satisfy.
 func (o Options) Validate() error {
 	switch {
-	case (o.Input == "") == (o.Pattern <= 0):
-		return fmt.Errorf("give either an input file or a pattern length")
+	case (len(o.Inputs) == 0) == (o.Pattern <= 0):
+		return errors.New("give either an input file or a pattern length")
 	case o.Dir == "":
-		return fmt.Errorf("no output folder is given")
+		return errors.New("no output folder is given")
+	case len(o.Inputs) > 1 && !o.Copy:
+		return errors.New("several inputs are taken only as finished renditions, with --copy")
+	case o.Copy && (o.Pattern > 0 || o.Ladder != nil || o.Codec != "" || o.Preset != ""):
+		return errors.New("--copy encodes nothing, so it takes no pattern, ladder, codec or preset")
+	case len(o.Inputs) > maxRungs:
+		return fmt.Errorf("a ladder has at most %d rungs", maxRungs)
 	case o.Segment != 0 && (o.Segment < minSegment || o.Segment > maxSegment):
 		return fmt.Errorf("a segment of %v is outside the range of %v to %v", o.Segment, minSegment, maxSegment)
-	case o.Preset != "" && !slices.Contains(presets, o.Preset):
-		return fmt.Errorf("unknown preset %q; choose from %s", o.Preset, strings.Join(presets, ", "))
 	}
-	return validateLadder(o.Ladder)
+	return cmp.Or(oneOf("preset", o.Preset, presets), oneOf("codec", o.Codec, codecs), oneOf("layout", o.Layout, layouts), validateLadder(o.Ladder))
 }
 
-// A job is Options resolved against a source.
-type job struct {
-	Options
-	source *source
-	rungs  []picture
-	// scratch holds ffmpeg's outputs until they are indexed.
-	scratch string
+func oneOf(kind, value string, known []string) error {
+	if value != "" && !slices.Contains(known, value) {
+		return fmt.Errorf("unknown %s %q; choose from %s", kind, value, strings.Join(known, ", "))
+	}
+	return nil
 }
 
 // Package runs one job and returns the sidecar that it wrote.
@@ -73,14 +85,10 @@ func Package(ctx context.Context, o Options) (*media.Sidecar, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
 	}
-	o.Segment, o.Preset = cmp.Or(o.Segment, 2*time.Second), cmp.Or(o.Preset, "veryfast")
-	if o.Progress == nil {
-		o.Progress = func(float64) {}
-	}
 	if err := ffmpeg.Check(); err != nil {
 		return nil, err
 	}
-	src, err := openSource(ctx, o)
+	j, err := newJob(ctx, o)
 	if err != nil {
 		return nil, err
 	}
@@ -89,57 +97,17 @@ func Package(ctx context.Context, o Options) (*media.Sidecar, error) {
 		return nil, err
 	}
 	defer out.discard()
-
-	j := &job{Options: o, source: src, rungs: fitLadder(o.Ladder, src), scratch: out.scratch}
+	for _, note := range j.source.notes {
+		j.Note(note)
+	}
+	j.scratch = out.scratch
 	sidecar, err := j.run(ctx, out.dir)
 	if err != nil {
-		return nil, fmt.Errorf("packaging %s: %w", src.name, err)
+		return nil, fmt.Errorf("packaging %s: %w", j.source.name, err)
 	}
 	if err := out.publish(); err != nil {
 		return nil, err
 	}
-	o.Progress(1)
+	j.Progress(1)
 	return sidecar, nil
-}
-
-func (j *job) run(ctx context.Context, dir string) (*media.Sidecar, error) {
-	if err := j.encode(ctx); err != nil {
-		return nil, err
-	}
-	w := media.NewWriter(dir)
-	var video []*media.Track
-	for i, rung := range j.rungs {
-		track, err := addTrack(w, j.videoFile(i), rung.rate, "")
-		if err != nil {
-			return nil, err
-		}
-		video = append(video, track)
-	}
-	for i, sound := range j.source.audio {
-		if _, err := addTrack(w, j.audioFile(i), sound.rate(), sound.language); err != nil {
-			return nil, err
-		}
-	}
-	if err := j.score(ctx, video); err != nil {
-		return nil, err
-	}
-	if err := w.Close(); err != nil {
-		return nil, err
-	}
-	data, err := os.ReadFile(filepath.Join(dir, media.SidecarName))
-	if err != nil {
-		return nil, err
-	}
-	return media.ParseSidecar(data)
-}
-
-// addTrack consumes the file, so that the job needs little more space than its result.
-func addTrack(w *media.Writer, file string, rate media.Bitrate, language string) (*media.Track, error) {
-	f, err := os.Open(file)
-	if err != nil {
-		return nil, err
-	}
-	defer os.Remove(file)
-	defer f.Close()
-	return w.Add(f, rate, language)
 }

@@ -42,7 +42,7 @@ func probe(t *testing.T, file, entries string) string {
 func TestPresentationIsTrueToItsBytesAndItsSource(t *testing.T) {
 	source := mediatest.Clip(t, "5")
 	var progress []float64
-	dir, sidecar := pack(t, packager.Options{Input: source, Ladder: small, Progress: func(f float64) { progress = append(progress, f) }})
+	dir, sidecar := pack(t, packager.Options{Inputs: []string{source}, Ladder: small, Progress: func(f float64) { progress = append(progress, f) }})
 
 	mediatest.CheckSchema(t, mediatest.Read(t, dir, media.ManifestName))
 	if !slices.IsSorted(progress) || len(progress) < 3 || progress[len(progress)-1] != 1 {
@@ -108,7 +108,7 @@ func TestTakesWhateverFFmpegReads(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			source := filepath.Join(t.TempDir(), c.name)
 			mediatest.FFmpeg(t, "-f lavfi -i testsrc2=size=160x90:rate=25 -t 1 "+c.options, "file:"+source)
-			dir, _ := pack(t, packager.Options{Input: source})
+			dir, _ := pack(t, packager.Options{Inputs: []string{source}})
 			if got := probe(t, filepath.Join(dir, "v0.mp4"), "stream=width,height,pix_fmt,r_frame_rate,nb_read_packets"); got != c.want {
 				t.Errorf("got %s, want %s", got, c.want)
 			}
@@ -119,7 +119,7 @@ func TestTakesWhateverFFmpegReads(t *testing.T) {
 func TestDefaultLadderEndsAtTheSourcesSize(t *testing.T) {
 	source := filepath.Join(t.TempDir(), "clip.mp4")
 	mediatest.FFmpeg(t, "-f lavfi -i testsrc2=size=720x406 -frames:v 2", source)
-	_, sidecar := pack(t, packager.Options{Input: source})
+	_, sidecar := pack(t, packager.Options{Inputs: []string{source}})
 	var heights []int
 	for _, rung := range sidecar.Representations {
 		heights = append(heights, rung.Height)

@@ -22,8 +22,8 @@ func patternSource(o Options) *source {
 			"-f", "lavfi", "-i", fmt.Sprintf("testsrc2=size=%dx%d:rate=30:duration=%f", width, height, seconds),
 			"-f", "lavfi", "-i", fmt.Sprintf("aevalsrc='0.2*sin(2*PI*880*t)*lt(mod(t,1),0.1)':sample_rate=48000:duration=%f", seconds),
 		},
-		inputCount: 2, duration: o.Pattern,
-		video: "0:0", width: float64(lines) * 16 / 9, height: float64(lines), frameRate: ffmpeg.Ratio{Num: 30, Den: 1},
+		duration: o.Pattern,
+		video:    "0:0", width: float64(lines) * 16 / 9, height: float64(lines), frameRate: ffmpeg.Ratio{Num: 30, Den: 1},
 		filters: []string{
 			"drawbox=x=iw-ih/5:y=0:w=ih/5:h=ih/5:color=black:t=fill",
 			"drawbox=x=iw-ih/5:y=0:w=ih/5:h=ih/5:color=white:t=fill:enable='lt(mod(n,30),3)'",

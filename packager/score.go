@@ -2,58 +2,140 @@ package packager
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"image"
 	"io"
 	"slices"
 	"strings"
+	"time"
 
-	"braid/media"
+	"golang.org/x/sync/errgroup"
+
 	"braid/packager/internal/ffmpeg"
 	"braid/ssim"
 )
 
-// score fills in the SSIM of every segment. One ffmpeg decodes the source and
-// all rungs, and stacks their luma planes at the top rung's size into one picture.
-func (j *job) score(ctx context.Context, tracks []*media.Track) error {
-	top := j.rungs[len(j.rungs)-1]
-	const byNumber = "settb=1/25,setpts=N" // pairs frames by count, whatever their time bases
-	args := slices.Clone(j.source.inputs)
-	graph := []string{fmt.Sprintf("%s,%s,extractplanes=y,%s[p0]", j.source.steady(), top.scale(), byNumber)}
-	stack := "[p0]"
-	// Only luma is scaled. ffmpeg takes grey for full range, so both sides say so and no level changes.
-	enlarge := fmt.Sprintf("scale=%d:%d:flags=bicubic:in_range=pc:out_range=pc,setsar=1", top.width, top.height)
-	for i, track := range tracks {
-		args = append(args, "-i", ffmpeg.File(track.File))
-		graph = append(graph, fmt.Sprintf("[%d:v]extractplanes=y,%s,%s[p%d]", j.source.inputCount+i, enlarge, byNumber, i+1))
-		stack += fmt.Sprintf("[p%d]", i+1)
-	}
-	graph = append(graph, fmt.Sprintf("%svstack=%d", stack, len(tracks)+1))
-	args = append(args, "-filter_complex", strings.Join(graph, ";"), "-an", "-fps_mode", "passthrough", "-f", "rawvideo", "pipe:1")
-	return ffmpeg.Run(ctx, args, func(r io.Reader) error { return j.scoreFrames(r, top, tracks) })
+// rawOutput ends the arguments of an ffmpeg that writes frames to stdout.
+var rawOutput = strings.Fields("-fps_mode passthrough -flush_packets 1 -f rawvideo pipe:1")
+
+const (
+	// A reference frame is held until the encoders have got through it. How long
+	// that takes depends on codec, preset and cores, so the number held starts at
+	// firstHeld and grows by heldStep whenever everything has stood still for stuckAfter.
+	firstHeld  = 64
+	heldStep   = 16
+	stuckAfter = 150 * time.Millisecond
+	maxHeld    = 1024
+)
+
+// A scorer compares the frames of several rungs with those of a reference, as both are produced.
+type scorer struct {
+	// size is the one at which frames are compared.
+	size picture
+	// scored is told how many frames are done.
+	scored func(frames int)
+
+	// Reference frames go round from free to held and back.
+	free, held chan []byte
 }
 
-func (j *job) scoreFrames(r io.Reader, top picture, tracks []*media.Track) error {
-	size := top.width * top.height
-	stacked := make([]byte, size*(len(tracks)+1))
-	plane := func(i int) *image.Gray {
-		return &image.Gray{Pix: stacked[i*size:][:size], Stride: top.width, Rect: image.Rect(0, 0, top.width, top.height)}
+// start runs an ffmpeg that writes the reference's luma to stdout, and calls
+// finished when that has succeeded. Each input is a fragmented MP4. It returns each one's SSIM by frame.
+// The scores are complete once group, which ctx belongs to, has been waited for.
+func (s *scorer) start(ctx context.Context, group *errgroup.Group, reference []string, finished func(), inputs []io.Reader) [][]float64 {
+	s.free, s.held = make(chan []byte, maxHeld), make(chan []byte, maxHeld)
+	group.Go(func() error {
+		defer close(s.held)
+		err := ffmpeg.Run(ctx, reference, nil, func(r io.Reader) error { return s.readReference(ctx, r) })
+		if err == nil {
+			finished()
+		}
+		return err
+	})
+	// Only luma is scaled. ffmpeg takes grey for full range, so both sides say so and no level changes.
+	decode := slices.Concat(strings.Fields(fmt.Sprintf(
+		"-threads 1 -filter_threads 1 -probesize 32 -analyzeduration 1 -noautorotate -f mp4 -i pipe:0 "+
+			"-vf format=yuv420p,extractplanes=y,scale=%d:%d:flags=bicubic:in_range=pc:out_range=pc -threads 1", s.size.width, s.size.height)), rawOutput)
+	decoded, compared := make([]chan io.Reader, len(inputs)), make(chan struct{})
+	for i, input := range inputs {
+		decoded[i] = make(chan io.Reader, 1)
+		group.Go(func() error {
+			defer close(decoded[i])
+			return ffmpeg.Run(ctx, decode, input, func(r io.Reader) error {
+				decoded[i] <- r
+				<-compared
+				return nil
+			})
+		})
 	}
-	segments := tracks[0].Frames
-	for segment, frames := range segments {
-		for range frames {
-			if _, err := io.ReadFull(r, stacked); err != nil {
-				return fmt.Errorf("scoring segment %d: %w", segment+1, err)
-			}
-			for i, track := range tracks {
-				value, err := ssim.Compare(plane(0), plane(i+1))
-				if err != nil {
-					return err
+	scores := make([][]float64, len(inputs))
+	group.Go(func() error {
+		defer close(compared)
+		return s.compare(decoded, scores)
+	})
+	return scores
+}
+
+func (s *scorer) readReference(ctx context.Context, r io.Reader) error {
+	var stuck time.Duration // waits in a row with no room to grow
+	for allowed, made := firstHeld, 0; ; {
+		var frame []byte
+		if len(s.free) == 0 && made < allowed {
+			frame, made = make([]byte, s.size.width*s.size.height), made+1
+		} else {
+			select {
+			case frame = <-s.free:
+			case <-time.After(stuckAfter):
+				if allowed == maxHeld {
+					if stuck++; stuck*stuckAfter > time.Minute {
+						return errors.New("the encoder holds back more frames than can be kept for scoring")
+					}
 				}
-				track.SSIM[segment] += value / float64(frames)
+				allowed = min(allowed+heldStep, maxHeld)
+				continue
+			case <-ctx.Done():
+				return context.Cause(ctx)
 			}
 		}
-		j.Progress(encodeShare + (1-encodeShare)*float64(segment)/float64(len(segments)))
+		if _, err := io.ReadFull(r, frame); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		s.held <- frame
+		stuck = 0
+	}
+}
+
+// compare scores each rung for as long as both it and the reference have frames.
+func (s *scorer) compare(decoded []chan io.Reader, scores [][]float64) error {
+	plane := func(pix []byte) *image.Gray {
+		return &image.Gray{Pix: pix, Stride: s.size.width, Rect: image.Rect(0, 0, s.size.width, s.size.height)}
+	}
+	readers := make([]io.Reader, len(decoded))
+	for i := range readers {
+		readers[i] = <-decoded[i]
+	}
+	frame, count := make([]byte, s.size.width*s.size.height), 0
+	for reference := range s.held {
+		for i, r := range readers {
+			if r == nil {
+				continue
+			}
+			if _, err := io.ReadFull(r, frame); err != nil { // The decoder reports its own failure.
+				readers[i] = nil
+				continue
+			}
+			value, err := ssim.Compare(plane(reference), plane(frame))
+			if err != nil {
+				return err
+			}
+			scores[i] = append(scores[i], value)
+		}
+		s.free <- reference
+		count++
+		s.scored(count)
 	}
 	return nil
 }

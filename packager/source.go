@@ -20,11 +20,13 @@ import (
 type source struct {
 	name   string
 	inputs []string // ffmpeg's arguments
-	// inputCount is how many inputs those arguments open.
-	inputCount int
-	duration   time.Duration
+	// duration is the whole file's, and videoDuration what the video stream promises, or zero.
+	duration, videoDuration time.Duration
+	// notes tells the user what is done to it.
+	notes []string
 
-	video string // stream specifier
+	// video is a stream specifier, or "" for sound alone.
+	video, codec string
 	// width and height are as displayed: upright, with square pixels.
 	width, height float64
 	frameRate     ffmpeg.Ratio
@@ -33,51 +35,78 @@ type source struct {
 	// labelled asks for each rung's name to be drawn on it.
 	labelled bool
 
-	audio []sound
+	audio, subtitles []sound
 }
 
+// A sound is a track of sound or of subtitles.
 type sound struct {
 	stream   string
 	channels int
 	language string
+	// aac says that it could be copied, and copied that it is.
+	aac, copied bool
 }
 
-func (s sound) rate() media.Bitrate { return 64 * media.Kbps * media.Bitrate(s.channels) }
-
-func openSource(ctx context.Context, o Options) (*source, error) {
-	if o.Pattern > 0 {
-		return patternSource(o), nil
+// rate is zero for a copied track, whose bytes decide.
+func (s sound) rate() media.Bitrate {
+	if s.copied {
+		return 0
 	}
-	switch info, err := os.Stat(o.Input); {
+	return 64 * media.Kbps * media.Bitrate(s.channels)
+}
+
+var textSubtitles = []string{"subrip", "srt", "ass", "ssa", "mov_text", "webvtt", "text"}
+
+// toneMap takes HDR to BT.709. zscale needs even sides.
+const toneMap = "scale=ceil(iw/2)*2:ceil(ih/2)*2,zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709," +
+	"tonemap=hable:desat=0,zscale=t=bt709:m=bt709:r=tv,format=yuv420p"
+
+// openSource describes a file that will be ffmpeg's input of the given number.
+func openSource(ctx context.Context, name string, number int) (*source, error) {
+	switch info, err := os.Stat(name); {
 	case errors.Is(err, fs.ErrNotExist):
-		return nil, fmt.Errorf("%s: no such file", o.Input)
+		return nil, fmt.Errorf("%s: no such file", name)
 	case err != nil:
 		return nil, err
 	case !info.Mode().IsRegular():
-		return nil, fmt.Errorf("%s is not a regular file; give a video file", o.Input)
+		return nil, fmt.Errorf("%s is not a regular file; give a video file", name)
 	}
-	report, err := ffmpeg.Probe(ctx, o.Input)
+	report, err := ffmpeg.Probe(ctx, name)
 	if failure, ok := errors.AsType[*ffmpeg.Failure](err); ok {
-		cause := strings.ReplaceAll(failure.Cause, ffmpeg.File(o.Input)+": ", "")
-		return nil, fmt.Errorf("%s is not a video that ffmpeg can read: %s", o.Input, cause)
+		cause := strings.ReplaceAll(failure.Cause, ffmpeg.File(name)+": ", "")
+		if strings.Contains(cause, "moov atom not found") {
+			cause = "it is no MP4, or is truncated before its index"
+		}
+		return nil, fmt.Errorf("%s is not a video that ffmpeg can read: %s", name, cause)
 	} else if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	src := &source{
-		name: o.Input, inputs: []string{"-i", ffmpeg.File(o.Input)}, inputCount: 1,
-		duration: time.Duration(report.Format.Duration),
-	}
+	src := &source{name: name, inputs: []string{"-i", ffmpeg.File(name)}, duration: time.Duration(report.Format.Duration)}
 	for _, stream := range report.Streams {
-		switch specifier := fmt.Sprintf("0:%d", stream.Index); {
+		track := sound{stream: fmt.Sprintf("%d:%d", number, stream.Index), language: languageOf(stream), aac: stream.Codec == "aac"}
+		switch {
 		case stream.Type == "video" && src.video == "" && isMoving(stream, report.Format.Name):
-			src.video = specifier
+			src.video = track.stream
 			src.describeVideo(stream)
 		case stream.Type == "audio" && stream.Channels > 0:
-			src.audio = append(src.audio, sound{specifier, min(stream.Channels, 2), languageOf(stream)})
+			// Players can be relied on for mono, stereo and 5.1.
+			if track.channels = min(stream.Channels, 6); track.channels < 6 {
+				track.channels = min(track.channels, 2)
+			}
+			src.audio = append(src.audio, track)
+		case stream.Type == "subtitle" && slices.Contains(textSubtitles, stream.Codec):
+			src.subtitles = append(src.subtitles, track)
+		case stream.Type == "subtitle":
+			src.notes = append(src.notes, fmt.Sprintf("the subtitles in stream %d are left out: %s is not text", stream.Index, stream.Codec))
 		}
 	}
-	if src.video == "" {
-		return nil, fmt.Errorf("%s is not a video: it has no moving picture", o.Input)
+	switch {
+	case src.video == "" && src.audio == nil:
+		return nil, fmt.Errorf("%s is not a video: it has no moving picture and no sound", name)
+	case src.video == "":
+		src.notes = append(src.notes, "there is no moving picture, so the presentation is sound alone")
+	case slices.Contains(src.filters, toneMap) && !ffmpeg.Has(ctx, "filters", "zscale"):
+		return nil, fmt.Errorf("%s is HDR, and this ffmpeg lacks the zscale filter to tone-map it", name)
 	}
 	return src, nil
 }
@@ -105,8 +134,12 @@ func (s *source) describeVideo(stream ffmpeg.Stream) {
 		}
 	}
 	if order := stream.FieldOrder; order != "" && order != "progressive" && order != "unknown" {
-		s.filters = append(s.filters, "yadif")
+		s.filters, s.notes = append(s.filters, "yadif"), append(s.notes, "the source is interlaced, and is deinterlaced")
 	}
+	if stream.Transfer == "smpte2084" || stream.Transfer == "arib-std-b67" {
+		s.filters, s.notes = append(s.filters, toneMap), append(s.notes, "the source is HDR, and is tone-mapped to SDR")
+	}
+	s.codec, s.videoDuration = stream.Codec, time.Duration(stream.Duration)
 	s.frameRate = steadyRate(stream.BaseRate, stream.AverageRate)
 }
 

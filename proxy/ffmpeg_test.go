@@ -45,7 +45,7 @@ func serve(t *testing.T, dir string, rate media.Bitrate, maxBuffer time.Duration
 func TestFFmpegGetsEveryFrameAndEachEqualLinkAQuarterOfTheBytes(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "show")
 	ladder := []packager.Rung{{Lines: 90, Rate: 150e3}, {Lines: 144, Rate: 500e3}, {Lines: 180, Rate: 900e3}}
-	if _, err := packager.Package(t.Context(), packager.Options{Input: mediatest.Clip(t, "20"), Dir: dir, Ladder: ladder}); err != nil {
+	if _, err := packager.Package(t.Context(), packager.Options{Inputs: []string{mediatest.Clip(t, "20")}, Dir: dir, Ladder: ladder}); err != nil {
 		t.Fatal(err)
 	}
 	var rungs [][]string

@@ -47,7 +47,7 @@ func runDemo(cmd *cobra.Command, video []string, address string) error {
 		}
 		defer os.RemoveAll(scratch)
 		o.Dir = filepath.Join(scratch, "video")
-		if _, err := packageWithProgress(cmd.Context(), packager.Options{Input: video[0], Dir: o.Dir}); err != nil {
+		if _, err := packageWithProgress(cmd.Context(), packager.Options{Inputs: video, Dir: o.Dir}); err != nil {
 			return err
 		}
 	}

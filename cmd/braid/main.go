@@ -50,7 +50,7 @@ func rootCommand() *cobra.Command {
 		SilenceErrors: true, SilenceUsage: true, DisableSuggestions: true,
 	}
 	root.PersistentFlags().BoolP("verbose", "v", false, "log every decision and request")
-	root.AddCommand(demoCommand(), packageCommand(), originCommand(), proxyCommand(), pathsCommand(), simCommand())
+	root.AddCommand(demoCommand(), packageCommand(), inspectCommand(), originCommand(), proxyCommand(), pathsCommand(), simCommand())
 	return root
 }
 

@@ -27,8 +27,8 @@ func TestEachMistakeGivesOneLineAndLeavesNothing(t *testing.T) {
 	clip := mediatest.Clip(t, "1")
 	text := mediatest.Write(t, t.TempDir(), "notes.txt", bytes.Repeat([]byte("not a video\n"), 500))
 	junk := mediatest.Write(t, t.TempDir(), "junk.mp4", []byte("not a video"))
-	song := filepath.Join(t.TempDir(), "song.wav")
-	mediatest.FFmpeg(t, "-f lavfi -i sine -t 1", song)
+	still := filepath.Join(t.TempDir(), "still.png")
+	mediatest.FFmpeg(t, "-f lavfi -i testsrc2 -frames:v 1", still)
 
 	taken, err1 := net.Listen("tcp", "127.0.0.1:0")
 	closed, err2 := net.Listen("tcp", "127.0.0.1:0")
@@ -46,7 +46,7 @@ func TestEachMistakeGivesOneLineAndLeavesNothing(t *testing.T) {
 		{"missing file", "package gone.mp4 -o a/out", "", 1, "gone.mp4: no such file"},
 		{"not video", "package " + junk + " -o out", "", 1, "junk.mp4 is not a video"},
 		{"text", "package " + text + " -o out", "", 1, "notes.txt is not a video"},
-		{"sound alone", "package " + song + " -o out", "", 1, "no moving picture"},
+		{"a still", "package " + still + " -o out", "", 1, "no moving picture"},
 		{"no ffmpeg", "package " + clip + " -o out", "PATH=", 1, "install ffmpeg"},
 		{"demo of a missing file", "demo gone.mp4 --listen 127.0.0.1:0", "", 1, "gone.mp4: no such file"},
 		{"demo port in use", "demo --listen " + busy, "", 1, busy + " is already in use"},

@@ -27,6 +27,7 @@ var suites = []struct {
 }{
 	{"files", (*bench).files}, {"outage", (*bench).outage}, {"uneven", (*bench).uneven},
 	{"dash", (*bench).dash}, {"loopback", (*bench).loopback}, {"agreement", (*bench).agreement}, {"walks", (*bench).walks},
+	{"packager", (*bench).packager},
 }
 
 func main() {
@@ -35,7 +36,7 @@ func main() {
 	flag.StringVar(&b.braid, "braid", "./braid", "the binary to measure")
 	flag.IntVar(&b.runs, "runs", 3, "repetitions of each measurement")
 	flag.StringVar(&b.links, "links", "", "run only the scenarios with this text in their name")
-	only := flag.String("only", "", "suites to run, from: files, outage, uneven, dash, loopback, agreement, walks")
+	only := flag.String("only", "", "suites to run, from: files, outage, uneven, dash, loopback, agreement, walks, packager")
 	flag.Parse()
 	if err := b.run(*only); err != nil {
 		log.Fatal("bench: ", err)

@@ -90,8 +90,8 @@ func (d *data) packageEnvivio() (policy.Title, error) {
 			return policy.Title{}, err
 		}
 	}
-	o := packager.Options{Input: filepath.Join(scratch, "source.mp4"), Dir: filepath.Join(scratch, "out")}
-	if err := os.WriteFile(o.Input, source, 0o600); err != nil {
+	o := packager.Options{Inputs: []string{filepath.Join(scratch, "source.mp4")}, Dir: filepath.Join(scratch, "out")}
+	if err := os.WriteFile(o.Inputs[0], source, 0o600); err != nil {
 		return policy.Title{}, err
 	}
 	if _, err := packager.Package(context.Background(), o); err != nil {

@@ -36,8 +36,11 @@ func (p Process) Stop() {
 }
 
 // PeakMemory is the most that the process has had resident, in bytes.
-func (p Process) PeakMemory() int64 {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid))
+func (p Process) PeakMemory() int64 { return PeakMemory(p.cmd.Process) }
+
+// PeakMemory is the most that a process has had resident, in bytes, or zero if it has ended.
+func PeakMemory(p *os.Process) int64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Pid))
 	var kB int64
 	if m := regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status); m != nil {
 		kB, _ = strconv.ParseInt(string(m[1]), 10, 64)

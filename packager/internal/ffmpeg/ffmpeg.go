@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"os/exec"
 	"regexp"
 	"strconv"
@@ -30,14 +31,24 @@ func Check() error {
 // File spells a path so that ffmpeg takes it for no option and no protocol.
 func File(path string) string { return "file:" + path }
 
-// Run runs ffmpeg and hands its standard output to consume.
-func Run(ctx context.Context, args []string, consume func(io.Reader) error) error {
-	return run(ctx, "ffmpeg", append([]string{"-nostdin", "-nostats"}, args...), consume)
+// Run runs ffmpeg on input, which may be nil, and hands its standard output to consume.
+func Run(ctx context.Context, args []string, input io.Reader, consume func(io.Reader) error) error {
+	return run(ctx, "ffmpeg", append([]string{"-nostdin", "-nostats"}, args...), input, consume)
+}
+
+// Has reports whether ffmpeg lists a name among its "encoders" or "filters".
+func Has(ctx context.Context, kind, name string) (found bool) {
+	_ = Run(ctx, []string{"-" + kind}, nil, func(r io.Reader) error {
+		list, err := io.ReadAll(r)
+		found = strings.Contains(string(list), " "+name+" ")
+		return err
+	})
+	return found
 }
 
 // RunWithProgress runs ffmpeg and reports how much media time it has written.
 func RunWithProgress(ctx context.Context, args []string, report func(time.Duration)) error {
-	return Run(ctx, append([]string{"-progress", "pipe:1", "-stats_period", "0.2"}, args...), func(r io.Reader) error {
+	return Run(ctx, append([]string{"-progress", "pipe:1", "-stats_period", "0.2"}, args...), nil, func(r io.Reader) error {
 		lines := bufio.NewScanner(r)
 		for lines.Scan() {
 			if value, ok := strings.CutPrefix(lines.Text(), "out_time_us="); ok {
@@ -55,14 +66,17 @@ type Failure struct{ Program, Cause string }
 
 func (f *Failure) Error() string { return f.Program + " failed: " + f.Cause }
 
-func run(ctx context.Context, program string, args []string, consume func(io.Reader) error) error {
+func run(ctx context.Context, program string, args []string, input io.Reader, consume func(io.Reader) error) error {
 	cmd := exec.CommandContext(ctx, program, append([]string{"-hide_banner", "-v", "error"}, args...)...)
 	var diagnostics tail
-	cmd.Stderr = &diagnostics
+	cmd.Stdin, cmd.Stderr = input, &diagnostics
+	cmd.Env = append(os.Environ(), "SVT_LOG=1") // That encoder does not use ffmpeg's log level.
+	defer tieToParent(cmd)()
 	stdout, err := cmd.StdoutPipe()
 	if err != nil {
 		return err
 	}
+	widen(stdout)
 	if err := cmd.Start(); err != nil {
 		return fmt.Errorf("starting %s: %w", program, err)
 	}
@@ -80,6 +94,8 @@ func run(ctx context.Context, program string, args []string, consume func(io.Rea
 		return context.Cause(ctx)
 	case err != nil:
 		return &Failure{program, diagnostics.cause(err)}
+	case truncation.Match(diagnostics.text):
+		return ErrTruncated
 	}
 	return consumeErr
 }
@@ -92,6 +108,11 @@ func (t *tail) Write(p []byte) (int, error) {
 	t.text = t.text[max(len(t.text)-maxDiagnostics, 0):]
 	return len(p), nil
 }
+
+// ErrTruncated reports an input that ends before it should. ffmpeg only mentions that, and succeeds.
+var ErrTruncated = errors.New("the file is truncated")
+
+var truncation = regexp.MustCompile(`partial file|File ended prematurely`)
 
 var componentPrefix = regexp.MustCompile(`(?m)^\s*(\[[^\]]* @ [^\]]*\] *)*`)
 

@@ -21,16 +21,18 @@ type Report struct {
 
 // A Stream is one track of a file.
 type Stream struct {
-	Index        int    `json:"index"`
-	Type         string `json:"codec_type"`
-	Codec        string `json:"codec_name"`
-	Width        int    `json:"width"`
-	Height       int    `json:"height"`
-	SampleAspect Ratio  `json:"sample_aspect_ratio"`
-	BaseRate     Ratio  `json:"r_frame_rate"`
-	AverageRate  Ratio  `json:"avg_frame_rate"`
-	FieldOrder   string `json:"field_order"`
-	Channels     int    `json:"channels"`
+	Index        int     `json:"index"`
+	Type         string  `json:"codec_type"`
+	Codec        string  `json:"codec_name"`
+	Width        int     `json:"width"`
+	Height       int     `json:"height"`
+	SampleAspect Ratio   `json:"sample_aspect_ratio"`
+	BaseRate     Ratio   `json:"r_frame_rate"`
+	AverageRate  Ratio   `json:"avg_frame_rate"`
+	FieldOrder   string  `json:"field_order"`
+	Channels     int     `json:"channels"`
+	Transfer     string  `json:"color_transfer"`
+	Duration     Seconds `json:"duration"`
 	Disposition  struct {
 		AttachedPicture int `json:"attached_pic"`
 	} `json:"disposition"`
@@ -45,7 +47,7 @@ type Stream struct {
 // Probe describes the file at path.
 func Probe(ctx context.Context, path string) (*Report, error) {
 	var report Report
-	err := run(ctx, "ffprobe", []string{"-of", "json", "-show_format", "-show_streams", File(path)}, func(r io.Reader) error {
+	err := run(ctx, "ffprobe", []string{"-of", "json", "-show_format", "-show_streams", File(path)}, nil, func(r io.Reader) error {
 		return json.NewDecoder(r).Decode(&report)
 	})
 	return &report, err

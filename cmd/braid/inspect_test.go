@@ -1,0 +1,63 @@
+package main
+
+import (
+	"math"
+	"net/http"
+	"net/http/httptest"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+
+	"braid/internal/mediatest"
+	"braid/media"
+)
+
+func TestInspectVerifiesAndPointsOutAnIdleRung(t *testing.T) {
+	source, dir := filepath.Join(t.TempDir(), "flat.mp4"), filepath.Join(t.TempDir(), "show")
+	mediatest.FFmpeg(t, "-f lavfi -i testsrc2=size=160x90:duration=3", source)
+	mediatest.Run(t, "braid", "package", source, "-o", dir, "--ladder", "36p:3M,36p:4M,90p:5M", "--segment", "1s")
+	server := httptest.NewServer(http.FileServer(http.Dir(dir)))
+	defer server.Close()
+	for _, where := range []string{dir, server.URL + "/"} {
+		out, _ := mediatest.Run(t, "braid", "inspect", where)
+		if !regexp.MustCompile(`(?s)v2 +160x90 +5.0 Mbit/s .* at \ds.*v1 adds nothing.*hashes match`).MatchString(out) || strings.Contains(out, "v2 adds") {
+			t.Errorf("%s: got\n%s", where, out)
+		}
+	}
+	damaged := mediatest.Read(t, dir, "v1.mp4")
+	damaged[len(damaged)-1]++
+	mediatest.Write(t, dir, "v1.mp4", damaged)
+	if out, err := exec.Command("braid", "inspect", dir).Output(); err == nil || !strings.Contains(string(out), "segment 3 of v1: its SHA-256") {
+		t.Errorf("got %v and\n%s", err, out)
+	}
+}
+
+func TestInspectWritesTheSidecarOfAForeignPresentation(t *testing.T) {
+	dir, source := mediatest.Foreign(t, 4, mediatest.H264, ""), filepath.Join(t.TempDir(), "source.mp4")
+	mediatest.FFmpeg(t, "-i "+mediatest.ForeignRung(dir, 1)+" -c copy", source)
+	mediatest.Run(t, "braid", "inspect", dir, "--source", source)
+	sidecar, err := media.ParseSidecar(mediatest.Read(t, dir, media.SidecarName))
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, log := mediatest.Run(t, "ffmpeg", "-cpuflags", "0", "-i", mediatest.ForeignRung(dir, 0), "-i", source, "-lavfi",
+		"[0]scale=320:180:flags=bicubic,setpts=N/25/TB[a];[1]setpts=N/25/TB[b];[a][b]ssim", "-f", "null", "-")
+	want, _ := strconv.ParseFloat(regexp.MustCompile(`SSIM Y:([\d.]+)`).FindStringSubmatch(log)[1], 64)
+	low, high := sidecar.Representations[0].Segments, sidecar.Representations[1].Segments
+	if math.Abs((low[0].SSIM+low[1].SSIM)/2-want) > 0.002 || high[1].SSIM != 1 || low[1].URL != "chunk-stream0-00002.m4s" {
+		t.Errorf("got %+v; ffmpeg says %v", sidecar, want)
+	}
+	if out, _ := mediatest.Run(t, "braid", "inspect", dir); !strings.Contains(out, "hashes match") {
+		t.Errorf("got\n%s", out)
+	}
+}
+
+func TestInspectFindsSegmentsThatOnlyClaimToAlign(t *testing.T) {
+	dir := mediatest.Foreign(t, 6, "-c:v libx264 -preset ultrafast -g:v:0 50 -g:v:1 55", "-use_timeline 0")
+	if out, err := exec.Command("braid", "inspect", dir).Output(); err == nil || !strings.Contains(string(out), "segment 2 of 1: it starts at 2.2s") {
+		t.Errorf("got %v and\n%s", err, out)
+	}
+}

@@ -1,0 +1,215 @@
+package packager
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"braid/media"
+	"braid/packager/internal/ffmpeg"
+)
+
+// InspectOptions say which presentation to inspect.
+type InspectOptions struct {
+	// URL is the manifest's. Fetch gets it, and everything that it leads to.
+	URL   string
+	Fetch media.FetchFunc
+	// Source, if set, is the video that the presentation was made from. It is then scored anew.
+	Source string
+	// Progress, if set, is told what fraction is done.
+	Progress func(fraction float64)
+}
+
+// An Inspection is what the bytes of a presentation's first video set show.
+type Inspection struct {
+	// Sidecar holds the true sizes and hashes, and SSIM where it is known.
+	Sidecar *media.Sidecar
+	// Linked says that the manifest points to a sidecar, and Verified that one was checked.
+	Linked, Verified bool
+	// Problems lists wrong hashes and segments that do not line up.
+	Problems []string
+}
+
+type inspector struct {
+	InspectOptions
+	Inspection
+	ladder *media.Ladder
+	// contents is by rung, then segment.
+	contents [][]media.Contents
+}
+
+// Inspect reads every video segment. It needs ffmpeg only with a Source.
+func Inspect(ctx context.Context, o InspectOptions) (*Inspection, error) {
+	in := &inspector{InspectOptions: o, Inspection: Inspection{Sidecar: media.NewSidecar()}}
+	if in.Progress == nil {
+		in.Progress = func(float64) {}
+	}
+	if err := in.open(); err != nil {
+		return nil, err
+	}
+	for rung := range in.ladder.Rungs {
+		if err := in.readRung(ctx, rung); err != nil {
+			return nil, err
+		}
+	}
+	if o.Source != "" {
+		if err := in.score(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return &in.Inspection, nil
+}
+
+func (in *inspector) folder() string {
+	address, _, _ := strings.Cut(in.URL, "?")
+	return address[:strings.LastIndex(address, "/")+1]
+}
+
+func (in *inspector) open() error {
+	data, err := in.Fetch(media.Resource{URLs: []string{in.URL}})
+	if err != nil {
+		return err
+	}
+	m, err := media.ParseManifest(data, in.URL)
+	if err != nil {
+		return err
+	}
+	at := slices.IndexFunc(m.Sets, func(set *media.AdaptationSet) bool { return set.Kind == "video" })
+	if at < 0 || m.Live {
+		return errors.New("the presentation is live, or has no video")
+	}
+	if in.ladder, err = media.LoadLadder(m.Sets[at].Representations, in.Fetch); err != nil {
+		return fmt.Errorf("its video does not form a ladder: %w", err)
+	}
+	if in.Linked = m.Sidecar != ""; in.Source != "" {
+		return nil
+	}
+	data, err = in.Fetch(media.Resource{URLs: []string{cmp.Or(m.Sidecar, in.folder()+media.SidecarName)}})
+	if err != nil && !in.Linked {
+		return nil
+	}
+	var sidecar *media.Sidecar
+	if err == nil {
+		sidecar, err = media.ParseSidecar(data)
+	}
+	if err == nil {
+		err = in.ladder.UseSidecar(sidecar)
+	}
+	if in.Verified = err == nil; err != nil {
+		in.Problems = append(in.Problems, err.Error())
+	}
+	return nil
+}
+
+func (in *inspector) readRung(ctx context.Context, rung int) error {
+	r, count := in.ladder.Rungs[rung], in.ladder.Len()
+	out := media.SidecarRung{ID: r.ID, Width: r.Width, Height: r.Height, Bandwidth: r.Bandwidth}
+	in.contents = append(in.contents, make([]media.Contents, count))
+	for i := range count {
+		s := in.ladder.Segment(rung, i)
+		data, err := in.Fetch(s.Resource)
+		if err = cmp.Or(context.Cause(ctx), err); err != nil {
+			return fmt.Errorf("segment %d of %s: %w", i+1, r.ID, err)
+		}
+		hash := sha256.Sum256(data)
+		c, err := in.ladder.Examine(rung, data)
+		in.contents[rung][i] = c
+		switch first := in.contents[0][i]; {
+		case s.SHA256 != nil && !bytes.Equal(s.SHA256, hash[:]):
+			err = errors.New("its SHA-256 is not the sidecar's")
+		case err != nil:
+		case !c.Clean:
+			err = errors.New("it does not start with a closed GOP")
+		case first.Frames > 0 && (c.Start-first.Start).Abs() > time.Millisecond:
+			err = fmt.Errorf("it starts at %v, and that of %s at %v", c.Start, in.ladder.Rungs[0].ID, first.Start)
+		}
+		if err != nil {
+			in.Problems = append(in.Problems, fmt.Sprintf("segment %d of %s: %v", i+1, r.ID, err))
+		}
+		out.Segments = append(out.Segments, media.SidecarSegment{
+			URL: strings.TrimPrefix(s.URLs[0], in.folder()), Offset: s.Offset, Size: int64(len(data)),
+			Start: s.Start.Seconds(), Duration: s.Duration.Seconds(), SSIM: s.SSIM, SHA256: fmt.Sprintf("%x", hash),
+		})
+		if in.Source == "" {
+			in.Progress(float64(rung*count+i+1) / float64(len(in.ladder.Rungs)*count))
+		}
+	}
+	in.Sidecar.Representations = append(in.Sidecar.Representations, out)
+	return nil
+}
+
+// score compares the rungs with the source frame by frame.
+func (in *inspector) score(ctx context.Context) error {
+	if err := ffmpeg.Check(); err != nil {
+		return err
+	}
+	src, err := openSource(ctx, in.Source, 0)
+	if err != nil {
+		return err
+	}
+	top := in.ladder.Rungs[len(in.ladder.Rungs)-1]
+	if src.video == "" || min(top.Width, top.Height) < minLines {
+		return fmt.Errorf("%s has no video, or the manifest gives no size to compare it at", in.Source)
+	}
+	frames := make([][]int, len(in.contents))
+	var (
+		inputs            []io.Reader
+		total, fromSource int
+	)
+	for rung, contents := range in.contents {
+		total = 0
+		for _, c := range contents {
+			frames[rung], total = append(frames[rung], c.Frames), total+c.Frames
+		}
+		inputs = append(inputs, &rungReader{inspector: in, rung: rung, unread: in.ladder.RungInit(rung)})
+	}
+	s := scorer{size: picture{width: top.Width, height: top.Height}, scored: func(done int) {
+		fromSource = done
+		in.Progress(min(float64(done)/float64(max(total, 1)), 1))
+	}}
+	chain := strings.Join(append(src.filters, s.size.scale(), "extractplanes=y"), ",")
+	group, ctx := errgroup.WithContext(ctx)
+	scores := s.start(ctx, group, slices.Concat(src.inputs, []string{"-map", src.video, "-vf", chain}, rawOutput), func() {}, inputs)
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	for rung, values := range scores {
+		if max(len(values)-fromSource, fromSource-len(values), total-fromSource) > 1 {
+			return fmt.Errorf("%s has %d frames and the presentation %d, so they cannot be paired", in.Source, fromSource, total)
+		}
+		for i, mean := range media.MeanBySegment(values, frames[rung]) {
+			in.Sidecar.Representations[rung].Segments[i].SSIM = mean
+		}
+	}
+	return nil
+}
+
+// A rungReader yields a rung's init segment and segments as one stream.
+type rungReader struct {
+	*inspector
+	rung, next int
+	unread     []byte
+}
+
+func (r *rungReader) Read(p []byte) (n int, err error) {
+	for ; len(r.unread) == 0; r.next++ {
+		if r.next == r.ladder.Len() {
+			return 0, io.EOF
+		}
+		if r.unread, err = r.Fetch(r.ladder.Segment(r.rung, r.next).Resource); err != nil {
+			return 0, err
+		}
+	}
+	n = copy(p, r.unread)
+	r.unread = r.unread[n:]
+	return n, nil
+}
