@@ -57,24 +57,28 @@ func (s *scorer) start(ctx context.Context, group *errgroup.Group, reference []s
 	decode := slices.Concat(strings.Fields(fmt.Sprintf(
 		"-threads 1 -filter_threads 1 -probesize 32 -analyzeduration 1 -noautorotate -f mp4 -i pipe:0 "+
 			"-vf format=yuv420p,extractplanes=y,scale=%d:%d:flags=bicubic:in_range=pc:out_range=pc -threads 1", s.size.width, s.size.height)), rawOutput)
-	decoded, compared := make([]chan io.Reader, len(inputs)), make(chan struct{})
+	decoded := make([]chan *frames, len(inputs))
 	for i, input := range inputs {
-		decoded[i] = make(chan io.Reader, 1)
+		decoded[i] = make(chan *frames, 1)
 		group.Go(func() error {
 			defer close(decoded[i])
 			return ffmpeg.Run(ctx, decode, input, func(r io.Reader) error {
-				decoded[i] <- r
-				<-compared
+				f := &frames{r, make(chan struct{})}
+				decoded[i] <- f
+				<-f.done
 				return nil
 			})
 		})
 	}
 	scores := make([][]float64, len(inputs))
-	group.Go(func() error {
-		defer close(compared)
-		return s.compare(decoded, scores)
-	})
+	group.Go(func() error { return s.compare(decoded, scores) })
 	return scores
+}
+
+// frames is a decoder's output. Closing done lets the decoder be waited for, and report its failure.
+type frames struct {
+	io.Reader
+	done chan struct{}
 }
 
 func (s *scorer) readReference(ctx context.Context, r io.Reader) error {
@@ -109,22 +113,33 @@ func (s *scorer) readReference(ctx context.Context, r io.Reader) error {
 }
 
 // compare scores each rung for as long as both it and the reference have frames.
-func (s *scorer) compare(decoded []chan io.Reader, scores [][]float64) error {
+func (s *scorer) compare(decoded []chan *frames, scores [][]float64) error {
 	plane := func(pix []byte) *image.Gray {
 		return &image.Gray{Pix: pix, Stride: s.size.width, Rect: image.Rect(0, 0, s.size.width, s.size.height)}
 	}
-	readers := make([]io.Reader, len(decoded))
+	readers := make([]*frames, len(decoded))
 	for i := range readers {
 		readers[i] = <-decoded[i]
 	}
+	release := func(i int) {
+		if readers[i] != nil {
+			close(readers[i].done)
+			readers[i] = nil
+		}
+	}
+	defer func() {
+		for i := range readers {
+			release(i)
+		}
+	}()
 	frame, count := make([]byte, s.size.width*s.size.height), 0
 	for reference := range s.held {
 		for i, r := range readers {
 			if r == nil {
 				continue
 			}
-			if _, err := io.ReadFull(r, frame); err != nil { // The decoder reports its own failure.
-				readers[i] = nil
+			if _, err := io.ReadFull(r, frame); err != nil {
+				release(i)
 				continue
 			}
 			value, err := ssim.Compare(plane(reference), plane(frame))

@@ -76,7 +76,7 @@ func TestSourcesComeOutUprightWholeAndInSync(t *testing.T) {
 		}},
 		"23.976": {source: func() string { return generate(t, "a.mov", "24000/1001", yuv) }},
 		"broadcast": {source: func() string {
-			return generate(t, "a.ts", "25", "-vf scale=120:96,setsar=4/3 -flags +ilme+ildct -top 1 -q:v 2 -output_ts_offset 3600")
+			return generate(t, "a.ts", "25", "-vf scale=120:96,setsar=4/3,format=yuv420p -c:v libx264 -flags +ilme+ildct -top 1 -output_ts_offset 3600")
 		}, note: "deinterlaced"},
 		"edit list":  {source: func() string { return remux(generate(t, "a.mp4", "25", yuv), "-ss 0.4", "") }, cut: 0.4},
 		"late sound": {source: func() string { return generate(t, "a.mkv", "25", yuv+"-af atrim=start=0.6 -c:a flac") }},
@@ -84,7 +84,7 @@ func TestSourcesComeOutUprightWholeAndInSync(t *testing.T) {
 			return generate(t, "a.mkv", "25", "-vf scale=out_range=pc,format=yuv444p10le -color_range pc -c:v ffv1 -c:a flac")
 		}},
 		"HDR": {source: func() string {
-			return generate(t, "a.mkv", "25", "-vf format=yuv420p,zscale=tin=bt709:pin=bt709:min=bt709:t=smpte2084:p=bt2020:m=bt2020nc,format=yuv420p10le -c:v ffv1 -c:a flac")
+			return generate(t, "a.mkv", "25", "-vf format=yuv420p,zscale=tin=bt709:pin=bt709:min=bt709:t=smpte2084:p=bt2020:m=bt2020nc:npl=203,format=yuv420p10le -c:v ffv1 -c:a flac")
 		}, note: "tone-mapped"},
 		"5.1": {source: func() string { return generate(t, "a.mp4", "25", yuv+"-ac 6") }},
 	} {
@@ -96,7 +96,7 @@ func TestSourcesComeOutUprightWholeAndInSync(t *testing.T) {
 			t.Errorf("%s: %d×%d, %+v", name, top.Width, top.Height, got)
 		}
 		// In limited range the two greys are 195 and 43. Tone mapping changes them.
-		tolerance := map[bool]int{true: 60, false: 3}[name == "HDR"]
+		tolerance := map[bool]int{true: 35, false: 3}[name == "HDR"]
 		if off := func(value byte, want int) bool { return max(int(value)-want, want-int(value)) > tolerance }; off(got.corners[0], 195) || off(got.corners[1], 43) || off(got.corners[2], 43) {
 			t.Errorf("%s: the corners are %v", name, got.corners)
 		}
@@ -181,8 +181,8 @@ func TestEveryCodecInBothLayouts(t *testing.T) {
 }
 
 func TestBandwidthIsTrueOfTheBytes(t *testing.T) {
-	// No encoder gets noise down to this rate.
-	dir, sidecar := pack(t, packager.Options{Inputs: []string{mediatest.Clip(t, "12")}, Ladder: []packager.Rung{{Lines: 180, Rate: 10e3}}, Segment: 400e6})
+	// With segments this short, key frames and boxes alone need more than this rate.
+	dir, sidecar := pack(t, packager.Options{Inputs: []string{mediatest.Clip(t, "12")}, Ladder: []packager.Rung{{Lines: 180, Rate: 10e3}}, Segment: 100e6})
 	rung := sidecar.Representations[0]
 	if !strings.Contains(string(mediatest.Read(t, dir, media.ManifestName)), `minBufferTime="PT2S"`) || rung.Bandwidth <= 10e3 {
 		t.Fatalf("the bandwidth is %d", rung.Bandwidth)
