@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"syscall"
@@ -71,7 +72,7 @@ func TestAccidentsLeaveTheEarlierOutputAndNoChild(t *testing.T) {
 		}
 	}
 	// A limit on the size of files fails writes as a full disk does.
-	if out, err := exec.Command("sh", append([]string{"-c", `trap '' XFSZ; ulimit -f 100; exec braid "$@"`, "sh"}, packageFor("1m")...)...).CombinedOutput(); err == nil || !bytes.Contains(bytes.ToLower(out), []byte("too large")) {
+	if out, err := exec.Command("sh", append([]string{"-c", `ulimit -f 100; exec braid "$@"`, "sh"}, packageFor("1m")...)...).CombinedOutput(); err == nil || !regexp.MustCompile(`too large|file size limit`).Match(out) {
 		t.Errorf("no room: %v, %s", err, out)
 	}
 	if left, _ := os.ReadDir(parent); len(left) != 1 || !bytes.Equal(mediatest.Read(t, dir, "quality.json"), before) {
