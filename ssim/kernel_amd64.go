@@ -3,9 +3,6 @@ package ssim
 import "golang.org/x/sys/cpu"
 
 func vectorKernels() (found []kernel) {
-	if cpu.X86.HasAVX512BW && cpu.X86.HasAVX2 {
-		found = append(found, kernel{"AVX-512", 16, sumBlocksAVX512, scoreWindowsAVX512})
-	}
 	if cpu.X86.HasAVX2 {
 		found = append(found, kernel{"AVX2", 8, sumBlocksAVX2, scoreWindowsAVX2})
 	}
@@ -17,9 +14,3 @@ func sumBlocksAVX2(row *int32, pitch int, a *byte, aStride int, b *byte, bStride
 
 //go:noescape
 func scoreWindowsAVX2(above, below *int32, pitch int, count int) float32
-
-//go:noescape
-func sumBlocksAVX512(row *int32, pitch int, a *byte, aStride int, b *byte, bStride int, count int)
-
-//go:noescape
-func scoreWindowsAVX512(above, below *int32, pitch int, count int) float32

@@ -29,12 +29,12 @@ func (r row) sumBlocks(first int, a []byte, aStride int, b []byte, bStride int) 
 	}
 }
 
-// scoreWindows adds up the SSIM of the windows from first on that span two rows of blocks.
-func scoreWindows(first int, above, below row) (total float64) {
+// scoreWindows adds up the SSIM of the windows from first up to end that span two rows of blocks.
+func scoreWindows(first, end int, above, below row) (total float64) {
 	const n = windowSize * windowSize
 	pitch := len(above) / moments
 	window := func(i int) int32 { return above[i] + above[i+1] + below[i] + below[i+1] }
-	for i := first; i < pitch-1; i++ {
+	for i := first; i < end; i++ {
 		a, b := window(i), window(pitch+i)
 		variance, covariance := window(2*pitch+i)*n-a*a-b*b, window(3*pitch+i)*n-a*b
 		total += float64(2*a*b+c1) * float64(2*covariance+c2) / (float64(a*a+b*b+c1) * float64(variance+c2))

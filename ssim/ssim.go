@@ -2,7 +2,7 @@
 //
 // It uses the variant common in video tools: unweighted 8×8 windows at a
 // stride of 4, so its results match the Y figure of ffmpeg's ssim filter. It
-// uses AVX2, AVX-512 or NEON where the processor has them.
+// uses AVX2 or NEON where the processor has them.
 package ssim
 
 import (
@@ -58,7 +58,7 @@ func (k kernel) compare(a, b *image.Gray) float64 {
 	columns, rows := a.Rect.Dx()/blockSize, a.Rect.Dy()/blockSize
 	both := make([]int32, 2*moments*columns)
 	above, below := row(both[:moments*columns]), row(both[moments*columns:])
-	blocks, windows := k.whole(columns), k.whole(columns-1)
+	blocks := k.whole(columns)
 	var total float64
 	for i := range rows {
 		pixA, pixB := a.Pix[i*blockSize*a.Stride:], b.Pix[i*blockSize*b.Stride:]
@@ -67,12 +67,26 @@ func (k kernel) compare(a, b *image.Gray) float64 {
 		}
 		below.sumBlocks(blocks, pixA, a.Stride, pixB, b.Stride)
 		if i > 0 {
-			if windows > 0 {
-				total += float64(k.scoreWindows(&above[0], &below[0], columns, windows))
-			}
-			total += scoreWindows(windows, above, below)
+			total += k.scoreRow(above, below, columns)
 		}
 		above, below = below, above
 	}
 	return total / float64((columns-1)*(rows-1))
+}
+
+// scoreRow adds up the SSIM of the windows that span two rows of blocks.
+func (k kernel) scoreRow(above, below row, columns int) float64 {
+	vector := func(first, count int) float64 {
+		return float64(k.scoreWindows(&above[first], &below[first], columns, count))
+	}
+	windows := columns - 1
+	switch whole := k.whole(windows); {
+	case whole == 0:
+		return scoreWindows(0, windows, above, below)
+	case whole+k.lanes == columns:
+		// The usual widths leave one window short of a vector. It is quicker to score one twice and take it off.
+		return vector(0, whole) + vector(whole-1, k.lanes) - scoreWindows(whole-1, whole, above, below)
+	default:
+		return vector(0, whole) + scoreWindows(whole, windows, above, below)
+	}
 }
