@@ -23,9 +23,9 @@ const (
 	tone = " -f lavfi -i aevalsrc=sin(6000*t)*between(t\\,1\\,1.2):duration=2:sample_rate=44100 "
 )
 
-func generate(t *testing.T, name, rate, options string, more ...string) string {
+func generate(t *testing.T, name, rate, options string) string {
 	file := filepath.Join(t.TempDir(), name)
-	mediatest.FFmpeg(t, strings.Replace(picture, "RATE", rate, 1)+tone+options, append(more, "file:"+file)...)
+	mediatest.FFmpeg(t, strings.Replace(picture, "RATE", rate, 1)+tone+options, "file:"+file)
 	return file
 }
 

@@ -40,7 +40,7 @@ func inspectCommand() *cobra.Command {
 			if err != nil {
 				return failed(err)
 			}
-			defer place.close()
+			defer place.Close()
 			if source != "" && output == "" {
 				output = filepath.Join(place.dir, media.SidecarName)
 			}

@@ -27,7 +27,7 @@ type place struct {
 	// dir is "." for a server.
 	url, dir string
 	fetch    media.FetchFunc
-	close    func() error
+	io.Closer
 }
 
 func openPlace(ctx context.Context, where string, o multipath.Options) (*place, error) {
@@ -40,7 +40,7 @@ func openPlace(ctx context.Context, where string, o multipath.Options) (*place, 
 			where += media.ManifestName
 		}
 		client := &http.Client{Transport: transport}
-		return &place{where, ".", func(r media.Resource) ([]byte, error) { return fetchURL(ctx, client, r) }, transport.Close}, nil
+		return &place{where, ".", func(r media.Resource) ([]byte, error) { return fetchURL(ctx, client, r) }, transport}, nil
 	}
 	dir, name := filepath.Split(where)
 	if entries, err := os.ReadDir(where); err == nil {
@@ -53,7 +53,7 @@ func openPlace(ctx context.Context, where string, o multipath.Options) (*place, 
 	if err != nil {
 		return nil, err
 	}
-	return &place{folderURL + url.PathEscape(name), dir, func(r media.Resource) ([]byte, error) { return fetchFile(root, r) }, root.Close}, nil
+	return &place{folderURL + url.PathEscape(name), dir, func(r media.Resource) ([]byte, error) { return fetchFile(root, r) }, root}, nil
 }
 
 func fetchFile(root *os.Root, r media.Resource) ([]byte, error) {
