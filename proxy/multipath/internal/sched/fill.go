@@ -9,8 +9,10 @@ import (
 const (
 	// staleAfter is how long a path may go unused before it is measured again.
 	staleAfter = 5 * time.Second
-	// minorPath is the part of the total rate under which a path is used with caution.
+	// A path with under minorPath of the total rate is planned to finish minorLead early, which
+	// covers one TCP retransmission timeout: being late would cost more than all that it gains.
 	minorPath = 0.05
+	minorLead = 300 * time.Millisecond
 	// closeCall is the difference in finishing time that counts as a tie.
 	closeCall = 2 * time.Millisecond
 )
@@ -152,23 +154,22 @@ func divide(paths []*Path, size int64, free map[*Path]time.Time, now time.Time) 
 	for _, p := range paths {
 		all += p.rate(now)
 	}
-	// A path that adds little is planned to finish early: being late would cost more than all that it gains.
-	rate := func(p *Path) float64 {
-		if rate := p.rate(now); rate < minorPath*all {
-			return rate / 2
+	unusable := func(p *Path) float64 { // seconds
+		if p.rate(now) < minorPath*all {
+			return (free[p].Sub(now) + minorLead).Seconds()
 		}
-		return p.rate(now)
+		return free[p].Sub(now).Seconds()
 	}
 	for {
 		var rates, headStart float64
 		for _, p := range paths {
-			rates += rate(p)
-			headStart += rate(p) * free[p].Sub(now).Seconds()
+			rates += p.rate(now)
+			headStart += p.rate(now) * unusable(p)
 		}
 		finish := (float64(size) + headStart) / rates
 		parts := make([]part, len(paths))
 		for i, p := range paths {
-			parts[i] = part{p, int64(rate(p)*(finish-free[p].Sub(now).Seconds()) + 0.5)}
+			parts[i] = part{p, int64(p.rate(now)*(finish-unusable(p)) + 0.5)}
 		}
 		least := slices.MinFunc(parts, func(a, b part) int { return cmp.Compare(a.size, b.size) })
 		if least.size >= minRange || len(paths) == 1 {

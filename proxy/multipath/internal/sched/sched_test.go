@@ -43,6 +43,19 @@ func TestWithoutSharesPathsFinishTogether(t *testing.T) {
 	}
 }
 
+func TestAMinorPathJoinsOnlyAJobLongEnoughToHideItsTimeout(t *testing.T) {
+	// 6 MB/s brings 2 MB in a third of a second, and 12 MB in two.
+	for size, want := range map[int64]bool{2e6: false, 12e6: true} {
+		var s Scheduler
+		measured(&s, 6e6, 40*time.Millisecond)
+		minor := measured(&s, 0.1e6, 10*time.Millisecond)
+		s.Add(&Job{Span: Span{0, size}})
+		if s.Plan(epoch); minor.active() > 0 != want {
+			t.Errorf("%d bytes: it has %d ranges", size, minor.active())
+		}
+	}
+}
+
 func TestSlowStartDoesNotLowerTheEstimate(t *testing.T) {
 	const rtt = 100 * time.Millisecond
 	for fresh, wantFalls := range map[bool]bool{true: false, false: true} {
