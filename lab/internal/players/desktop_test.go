@@ -68,11 +68,15 @@ func (d desktop) play(t *testing.T, url string, from int) []thumbnail {
 	if piped != nil {
 		const magic = "YUV4MPEG2 "
 		var frames []thumbnail
-		for _, part := range strings.Split(piped(), magic)[1:] {
-			frames = append(frames, decode(t, "-i", mediatest.Write(t, dir, "part.y4m", []byte(magic+part)))...)
+		for i, part := range strings.Split(piped(), magic)[1:] {
+			if i > 0 { // It drops the frames that it had queued, with or without a proxy.
+				frames = append(frames, nil)
+			}
+			// It plays in real time, and shows a frame again while it waits.
+			shown := decode(t, "-i", mediatest.Write(t, dir, "part.y4m", []byte(magic+part)))
+			frames = append(frames, slices.CompactFunc(shown, func(a, b thumbnail) bool { return a.distance(b) == 0 })...)
 		}
-		// It plays in real time, and shows a frame again while it waits.
-		return slices.CompactFunc(frames, func(a, b thumbnail) bool { return a.distance(b) == 0 })
+		return frames
 	}
 	if info, err := os.Stat(out); err != nil || info.Size() == 0 {
 		return nil
@@ -104,7 +108,7 @@ func drain(t *testing.T, name string) func() string {
 }
 
 func streams(t *testing.T) map[string]*stream {
-	return map[string]*stream{"own": own(t), "H.264": foreign(t, mediatest.H264), "HEVC": foreign(t, mediatest.HEVC), "AV1": foreign(t, mediatest.AV1)}
+	return map[string]*stream{"own": own(t), "segments": ownIn(t, "segments"), "H.264": foreign(t, mediatest.H264), "HEVC": foreign(t, mediatest.HEVC), "AV1": foreign(t, mediatest.AV1)}
 }
 
 func TestDesktopPlayers(t *testing.T) {
@@ -120,7 +124,9 @@ func TestDesktopPlayers(t *testing.T) {
 		}
 		for name, s := range titles {
 			check(name+"/steered", s, "", 0)
-			check(name+"/player", s, "?policy=player", 0)
+			if d.name != "VLC" || name != "own" { // It cannot end a SegmentBase stream; see docs/players.md.
+				check(name+"/player", s, "?policy=player", 0)
+			}
 		}
 		if d.seeks {
 			check("H.264/steered/seek", titles["H.264"], "", 6)

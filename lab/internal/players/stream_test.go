@@ -36,14 +36,23 @@ type stream struct {
 	rungs [][]thumbnail
 }
 
-func own(t *testing.T) *stream {
+func own(t *testing.T) *stream { return ownIn(t, "single") }
+
+func ownIn(t *testing.T, layout string) *stream {
 	s := &stream{dir: filepath.Join(t.TempDir(), "own"), fps: 30}
 	ladder := []packager.Rung{{Lines: 108, Rate: 150 * media.Kbps}, {Lines: 180, Rate: 400 * media.Kbps}}
-	if _, err := packager.Package(t.Context(), packager.Options{Pattern: seconds * time.Second, Ladder: ladder, Dir: s.dir}); err != nil {
+	if _, err := packager.Package(t.Context(), packager.Options{Pattern: seconds * time.Second, Ladder: ladder, Layout: layout, Dir: s.dir}); err != nil {
 		t.Fatal(err)
 	}
-	for _, name := range []string{"v0.mp4", "v1.mp4"} {
-		s.rungs = append(s.rungs, decode(t, "-i", filepath.Join(s.dir, name)))
+	for _, id := range []string{"v0", "v1"} {
+		input := filepath.Join(s.dir, id+".mp4")
+		if layout == "segments" {
+			input = "concat:" + filepath.Join(s.dir, id, "init.mp4")
+			for i := range seconds / 2 {
+				input += fmt.Sprintf("|%s/%s/%d.m4s", s.dir, id, i+1)
+			}
+		}
+		s.rungs = append(s.rungs, decode(t, "-i", input))
 	}
 	return s.serve(t)
 }
@@ -146,21 +155,43 @@ func (a thumbnail) distance(b thumbnail) float64 {
 const tolerance = 4
 
 // problem says how frames fail to be the title from a second on, or is "".
+// A nil frame stands for those, less than a segment, that a player dropped to change its output's size.
 func (s *stream) problem(frames []thumbnail, from int) string {
-	// A player may start a little off the seek's target, and VLC quits about a second before the end.
-	slack := s.fps / 2
-	want := (seconds - from) * s.fps
-	if len(frames) < want-3*slack || len(frames) > want+slack {
-		return fmt.Sprintf("%d frames, want %d", len(frames), want)
-	}
-	for i, frame := range frames {
-		at := from*s.fps + i
-		if !slices.ContainsFunc(s.rungs, func(rung []thumbnail) bool {
-			near := rung[min(max(at-slack, 0), len(rung)-1):min(at+slack, len(rung))]
-			return slices.ContainsFunc(near, func(other thumbnail) bool { return frame.distance(other) < tolerance })
-		}) {
+	slack := s.fps / 2 // A player may start a little off the seek's target.
+	at, dropped := from*s.fps, false
+	for _, frame := range frames {
+		if frame == nil {
+			dropped = true
+			continue
+		}
+		first, end := at-slack, at+slack
+		if dropped {
+			first, end = at, at+2*s.fps
+		}
+		nearest, distance := s.nearest(frame, first, end)
+		if distance >= tolerance {
 			return fmt.Sprintf("frame %d is not in the title", at)
 		}
+		if dropped {
+			at = nearest
+		}
+		at, dropped = at+1, false
+	}
+	if want := seconds * s.fps; at < want-slack || at > want+slack {
+		return fmt.Sprintf("it ends at frame %d, want %d", at, want)
 	}
 	return ""
+}
+
+// nearest finds the frame of any rung, from first up to end, that is most like the given one.
+func (s *stream) nearest(frame thumbnail, first, end int) (at int, distance float64) {
+	distance = 255
+	for _, rung := range s.rungs {
+		for i := max(first, 0); i < min(end, len(rung)); i++ {
+			if d := frame.distance(rung[i]); d < distance {
+				at, distance = i, d
+			}
+		}
+	}
+	return at, distance
 }
