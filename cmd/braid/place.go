@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"net/http"
 	"net/url"
 	"os"
@@ -48,6 +50,11 @@ func openPlace(ctx context.Context, where string, o multipath.Options) (*place, 
 		if dir, name = where, media.ManifestName; len(entries) == 1 {
 			name = entries[0].Name()
 		}
+	}
+	if _, err := os.Stat(where); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s: no such file or folder", where)
+	} else if _, err := os.Stat(filepath.Join(dir, name)); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s holds no manifest, or several; name the .mpd file", where)
 	}
 	root, err := os.OpenRoot(filepath.Clean(dir))
 	if err != nil {
