@@ -3,6 +3,7 @@ package proxy_test
 import (
 	"io"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -57,6 +58,15 @@ func TestASegmentStreamsAsItArrives(t *testing.T) {
 		first := time.Since(began)
 		if _, err := io.Copy(io.Discard, resp.Body); err != nil || first > time.Since(began)/2 {
 			r.Errorf("the first byte came after %v, the last after %v, with %v", first, time.Since(began), err)
+		}
+	})
+}
+
+func TestSoundAloneNeedsNoSidecar(t *testing.T) {
+	manifest := regexp.MustCompile(`(?s)<AdaptationSet[^>]*"video".*?</AdaptationSet>`).ReplaceAll(mediatest.Read(t, showDir, media.ManifestName), nil)
+	run(t, proxy.Options{}, fast, files{"/song.mpd": string(manifest), "/a0.m4a": string(mediatest.Read(t, showDir, "a0.m4a"))}, func(r *rig) {
+		if body := r.get("/song.mpd").body; !strings.Contains(body, "/t/0/") || slices.Contains(r.asked(), "http://origin.test/quality.json") {
+			r.Errorf("it asked for %v, and gave\n%s", r.asked(), body)
 		}
 	})
 }

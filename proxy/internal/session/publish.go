@@ -39,7 +39,7 @@ func (s *Session) Publish(ctx context.Context, m *media.Manifest, source, base s
 	if s.policy != Player {
 		steered = s.loadLadders(ctx, m)
 	}
-	if len(steered) > 0 && m.Sidecar != "" && !m.Live {
+	if slices.ContainsFunc(steered, (*candidate).isVideo) && m.Sidecar != "" && !m.Live {
 		defer s.loadSidecar(ctx, m.Sidecar)
 	}
 	s.mu.Lock()
@@ -80,7 +80,7 @@ func (s *Session) loadLadders(ctx context.Context, m *media.Manifest) []*candida
 	_ = group.Wait()
 	hasVideo, steersVideo := false, false
 	for _, c := range candidates {
-		if c.set.Kind != "video" {
+		if !c.isVideo() {
 			continue
 		}
 		hasVideo, steersVideo = true, steersVideo || c.err == nil
@@ -101,12 +101,14 @@ func (s *Session) fallBack(c *candidate) {
 	}
 }
 
+func (c *candidate) isVideo() bool { return c.set.Kind == "video" }
+
 // Notice says why some or all of the video is not steered, or is "".
 func (s *Session) Notice() string { return s.Status().Notice }
 
 // adopt makes a track of each candidate, or updates the one that an earlier version of the manifest made.
 func (s *Session) adopt(candidates []*candidate, live bool) (names []string, err error) {
-	hasVideo := slices.ContainsFunc(candidates, func(c *candidate) bool { return c.set.Kind == "video" })
+	hasVideo := slices.ContainsFunc(candidates, (*candidate).isVideo)
 	// A lane is the nth track of a kind in every period. Read-ahead follows it across periods.
 	type lane struct {
 		kind string
@@ -125,7 +127,7 @@ func (s *Session) adopt(candidates []*candidate, live bool) (names []string, err
 		name, l := s.trackNames[key], lane{c.set.Kind, counts[c.set.Kind]}
 		t := s.tracks[name]
 		if t == nil {
-			if t, err = newTrack(s, c.ladder, live, c.set.Kind == "video" || !hasVideo); err != nil {
+			if t, err = newTrack(s, c.ladder, live, c.isVideo() || !hasVideo); err != nil {
 				return nil, err
 			}
 			t.eager, s.tracks[name] = l.nth == 0, t
