@@ -105,7 +105,7 @@ func (w *Writer) minBufferTime() time.Duration {
 	return (2 * longest).Round(100 * time.Millisecond)
 }
 
-// bandwidth is the lowest rate, not below the nominal one, that keeps DASH's
+// bandwidth is the lowest rate, not below the nominal or else the mean one, that keeps DASH's
 // promise: starting at any segment and playing after buffer, none is late.
 func (t *Track) bandwidth(buffer time.Duration) Bitrate {
 	suffices := func(rate Bitrate) bool {
@@ -118,6 +118,14 @@ func (t *Track) bandwidth(buffer time.Duration) Bitrate {
 		}
 		return true
 	}
+	least := t.nominal
+	if least == 0 { // The buffer alone would cover much of a short track, and hide its rate from players.
+		var size int64
+		for _, ref := range t.index.References {
+			size += ref.Size
+		}
+		least = Kbps * Bitrate(int64(RateOf(size, t.Duration())/Kbps)+1)
+	}
 	const maxSteps = 1 << 24
-	return t.nominal + Kbps*Bitrate(sort.Search(maxSteps, func(i int) bool { return suffices(t.nominal + Kbps*Bitrate(i)) }))
+	return least + Kbps*Bitrate(sort.Search(maxSteps, func(i int) bool { return suffices(least + Kbps*Bitrate(i)) }))
 }

@@ -209,6 +209,10 @@ func TestCopyKeepsTheFramesOrNamesTheKeyFrameThatDoesNotAlign(t *testing.T) {
 			t.Errorf("rung %d is not its rendition: %+v", i, rung)
 		}
 	}
+	top := sidecar.Representations[1]
+	if mean := 8 * (top.Segments[0].Size + top.Segments[1].Size + top.Segments[2].Size) / 2; int64(top.Bandwidth) < mean {
+		t.Errorf("it declares %v bit/s, and has %d", top.Bandwidth, mean)
+	}
 	_, err := packager.Package(t.Context(), packager.Options{Inputs: []string{high, odd}, Copy: true, Segment: 800e6, Dir: filepath.Join(t.TempDir(), "out")})
 	if err == nil || !strings.Contains(err.Error(), "high.mp4 has a key frame, or its end, at 800ms (frame 20), and "+odd) {
 		t.Errorf("got %v", err)
