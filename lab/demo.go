@@ -121,6 +121,7 @@ func (d *Demo) serve(dir string) (address string, err error) {
 	if err != nil {
 		return "", err
 	}
+	d.cleanUp = append(d.cleanUp, handler.Close)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return "", err

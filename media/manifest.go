@@ -182,6 +182,14 @@ func (r *Representation) common(name string) string {
 	return cmp.Or(attr(r.element, name), attr(r.set.element, name))
 }
 
+// Duration is where the last period ends, or zero if that is not known.
+func (m *Manifest) Duration() time.Duration {
+	if n := len(m.Sets); n > 0 && m.Sets[n-1].length > 0 {
+		return m.Sets[n-1].start + m.Sets[n-1].length
+	}
+	return 0
+}
+
 // Mirrors lists the groups of base URLs that the manifest offers as alternatives to each other.
 func (m *Manifest) Mirrors() [][]string {
 	var groups [][]string

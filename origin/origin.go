@@ -1,104 +1,169 @@
-// Package origin serves a folder of presentations over HTTP/1.1, HTTP/2 and HTTP/3.
+// Package origin serves presentations from a folder or a bucket over HTTP/1.1, HTTP/2 and HTTP/3.
+//
+// It keeps no state that playback needs, so any number of origins can stand in for each other.
 package origin
 
 import (
-	"errors"
+	"cmp"
+	"context"
 	"fmt"
-	"io/fs"
+	"log/slog"
 	"net/http"
-	"os"
-	"slices"
 	"strings"
+	"time"
 
 	"github.com/go-chi/chi/v5"
 	"github.com/go-chi/chi/v5/middleware"
 
+	"braid/internal/api"
+	"braid/internal/bucket"
 	"braid/internal/energyplan"
-	"braid/media"
+	"braid/origin/internal/conditions"
+	"braid/origin/internal/store"
+	"braid/origin/internal/titles"
+	"braid/origin/internal/viewers"
 	"braid/web"
 )
 
-// Options configure an Origin.
+// reserved starts every path that is not a file's.
+const reserved = "/_braid/"
+
+// Options configure an Origin. Only Dir is required.
 type Options struct {
-	// Dir is served at "/". Nothing outside it is reachable, not even through a symbolic link.
+	// Dir is a folder or s3://BUCKET/PREFIX, and is served at "/". Nothing
+	// outside it is reachable, not even through a symbolic link.
 	Dir string
+	// S3Endpoint is the storage's URL. It defaults to what AWS's environment variables and files say.
+	S3Endpoint string
+	// S3InstanceRole allows asking the machine's metadata service for credentials.
+	S3InstanceRole bool
+	// CacheFor is how long a shared cache may keep media without asking. It defaults to a minute.
+	CacheFor time.Duration
+	// Token lets clients that are not on loopback see the playbacks.
+	Token string
+	// NoIndex turns the list of titles off.
+	NoIndex bool
+	// Lab turns on the prefix /_braid/lab/, under which titles are slow, faulty or live.
+	Lab bool
+	// Logger gets failures, and at the debug level every request. It defaults to none.
+	Logger *slog.Logger
 }
 
-// An Origin is an http.Handler for one folder.
+// An Origin is an http.Handler for one folder or bucket.
 type Origin struct {
-	dir      string
-	handler  http.Handler
-	etags    etags
+	options  Options
+	log      *slog.Logger
+	store    store.Store
+	catalog  *titles.Catalog
+	viewers  *viewers.Table
+	clients  *conditions.Clients
+	metrics  *metrics
 	planning chan struct{}
+	// mediaCaching is the Cache-Control of all but manifests and sidecars.
+	mediaCaching []string
+	files, own   http.Handler
 }
 
-// New checks that the folder can be opened.
+// New checks that the folder or bucket can be read.
 func New(o Options) (*Origin, error) {
-	root, err := os.OpenRoot(o.Dir)
-	if err != nil {
-		if cause, ok := errors.AsType[*fs.PathError](err); ok {
-			err = cause.Err
-		}
-		return nil, fmt.Errorf("cannot serve the folder %s: %w", o.Dir, err)
+	origin := &Origin{
+		options: o, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
+		viewers: viewers.NewTable(), clients: conditions.NewClients(), metrics: newMetrics(), planning: make(chan struct{}, plansAtOnce),
+		mediaCaching: caching(cmp.Or(o.CacheFor, time.Minute)),
 	}
-	origin := &Origin{dir: o.Dir, planning: make(chan struct{}, plansAtOnce)}
+	var err error
+	if bucket.Is(o.Dir) {
+		origin.store, err = store.NewBucket(context.Background(), o.Dir, bucket.Options{Endpoint: o.S3Endpoint, InstanceRole: o.S3InstanceRole})
+	} else {
+		origin.store, err = store.NewFolder(o.Dir, origin.log)
+	}
+	if err != nil {
+		return nil, err
+	}
+	origin.catalog, origin.own = titles.NewCatalog(origin.store), origin.routes()
+	origin.files = web.OpenCORS(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		origin.serveFile(w, r, strings.TrimPrefix(r.URL.Path, "/"))
+	}))
+	return origin, nil
+}
+
+func (o *Origin) routes() http.Handler {
 	router := chi.NewRouter()
-	router.Use(middleware.GetHead, web.OpenCORS)
-	router.Get("/_braid/healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	router.Get(energyplan.Route, origin.servePlan)
-	router.Get("/_braid/*", http.NotFound)
-	router.Get("/*", origin.serveFile)
-	origin.handler = router
-	return origin, root.Close()
+	router.Use(middleware.GetHead, middleware.SetHeader("Cache-Control", "no-store"))
+	router.Get("/", http.RedirectHandler(reserved, http.StatusFound).ServeHTTP)
+	router.Get("/_braid", http.RedirectHandler(reserved, http.StatusFound).ServeHTTP)
+	router.Get(reserved+"*", http.StripPrefix("/_braid", web.Pages("origin.html")).ServeHTTP)
+	router.Get(reserved+"metrics", o.metrics.ServeHTTP)
+	router.With(web.SameOrigin).Get(reserved+"api/titles", o.serveTitles)
+	router.With(web.SameOrigin, o.private).Get(reserved+"api/playbacks", o.servePlaybacks)
+	router.Group(func(r chi.Router) {
+		r.Use(web.OpenCORS)
+		r.Options(reserved+"*", http.NotFound)
+		r.Get(reserved+"healthz", o.serveHealth)
+		r.Get(energyplan.Route, o.servePlan)
+		r.Get(labPrefix+"*", o.serveLab)
+	})
+	return router
 }
 
-func (o *Origin) ServeHTTP(w http.ResponseWriter, r *http.Request) { o.handler.ServeHTTP(w, r) }
-
-func (o *Origin) serveFile(w http.ResponseWriter, r *http.Request) {
-	name := strings.TrimPrefix(r.URL.Path, "/")
-	f, info, err := o.open(name)
-	if err != nil {
-		http.NotFound(w, r)
-		return
+func (o *Origin) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	out := newResponse(w, r)
+	o.metrics.inFlight.Inc()
+	defer o.account(out, r)
+	// Files skip the router, whose context would cost every request two allocations.
+	switch {
+	case !isForFile(r):
+		o.own.ServeHTTP(out, r)
+	case r.Method == http.MethodGet, r.Method == http.MethodHead, r.Method == http.MethodOptions:
+		o.files.ServeHTTP(out, r)
+	default:
+		out.Header().Set("Allow", "GET, HEAD, OPTIONS")
+		refuse(out, http.StatusMethodNotAllowed, "the origin only serves files")
 	}
-	defer f.Close()
-	etag, err := o.etags.of(name, f, info)
-	if err != nil {
-		http.Error(w, "cannot read the file", http.StatusInternalServerError)
-		return
-	}
-	h := w.Header()
-	h.Set("Etag", etag)
-	h.Set("Content-Type", media.ContentType(name))
-	h.Set("X-Content-Type-Options", "nosniff")
-	// A title can be packaged again under the same names, so caches have to ask.
-	h.Set("Cache-Control", "no-cache")
-	http.ServeContent(w, r, "", info.ModTime(), f)
 }
 
-// open opens the root anew each time, because the packager replaces a folder by renaming.
-func (o *Origin) open(name string) (*os.File, fs.FileInfo, error) {
-	hidden := slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool { return strings.HasPrefix(part, ".") })
-	if hidden || !fs.ValidPath(name) || strings.Contains(name, `\`) {
-		return nil, nil, fs.ErrNotExist
+func isForFile(r *http.Request) bool {
+	return !strings.HasPrefix(r.URL.Path, reserved) && r.URL.Path != "/" && r.URL.Path != "/_braid"
+}
+
+// account leaves the query and the headers out of the log, since they may hold tokens.
+func (o *Origin) account(w *response, r *http.Request) {
+	o.metrics.inFlight.Dec()
+	o.metrics.record(w, r)
+	o.recordViewer(w, r)
+	if o.log.Enabled(r.Context(), slog.LevelDebug) {
+		o.log.Debug("request", "client", r.RemoteAddr, "protocol", r.Proto, "method", r.Method, "file", r.URL.Path,
+			"range", w.Header().Get("Content-Range"), "status", w.status, "bytes", w.sent, "took", time.Since(w.began))
 	}
-	root, err := os.OpenRoot(o.dir)
+}
+
+func (o *Origin) serveHealth(w http.ResponseWriter, r *http.Request) {
+	if err := o.store.Check(r.Context()); err != nil {
+		o.log.Warn("unhealthy", "cause", err)
+		refuse(w, http.StatusServiceUnavailable, "the content cannot be read")
+		return
+	}
+	fmt.Fprintln(w, "ok")
+}
+
+func (o *Origin) serveTitles(w http.ResponseWriter, r *http.Request) {
+	if o.options.NoIndex {
+		refuse(w, http.StatusForbidden, "this origin does not list its titles")
+		return
+	}
+	listing, err := o.catalog.List(r.Context())
 	if err != nil {
-		return nil, nil, err
+		o.fail(w, r, err)
+		return
 	}
-	defer root.Close()
-	// Opening a pipe would block, so the kind is checked first.
-	if info, err := root.Stat(name); err != nil || !info.Mode().IsRegular() {
-		return nil, nil, fs.ErrNotExist
-	}
-	f, err := root.Open(name)
-	if err != nil {
-		return nil, nil, err
-	}
-	info, err := f.Stat()
-	if err != nil {
-		_ = f.Close()
-		return nil, nil, err
-	}
-	return f, info, nil
+	api.Write(w, struct {
+		titles.Listing
+		Lab bool `json:"lab"`
+	}{listing, o.options.Lab})
+}
+
+// Close stops background hashing and closes what is kept open. The Origin must not be used after it.
+func (o *Origin) Close() error {
+	o.store.Close()
+	return nil
 }

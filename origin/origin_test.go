@@ -2,21 +2,15 @@ package origin_test
 
 import (
 	"bytes"
-	"context"
-	"crypto/tls"
 	"crypto/x509"
 	"errors"
-	"io"
-	"net"
+	"log/slog"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/quic-go/quic-go/http3"
 
 	"braid/internal/mediatest"
 	"braid/origin"
@@ -27,20 +21,7 @@ const content = "0123456789"
 func newOrigin(t *testing.T) (http.Handler, string) {
 	dir := filepath.Join(t.TempDir(), "site")
 	mediatest.Write(t, dir, "show/v0.mp4", []byte(content))
-	o, err := origin.New(origin.Options{Dir: dir})
-	if err != nil {
-		t.Fatal(err)
-	}
-	return o, dir
-}
-
-func ask(h http.Handler, method, target string, headers ...string) *httptest.ResponseRecorder {
-	r, w := httptest.NewRequest(method, target, nil), httptest.NewRecorder()
-	for i := 0; i < len(headers); i += 2 {
-		r.Header.Set(headers[i], headers[i+1])
-	}
-	h.ServeHTTP(w, r)
-	return w
+	return open(t, origin.Options{Dir: dir}), dir
 }
 
 func TestRangesAndConditions(t *testing.T) {
@@ -64,6 +45,10 @@ func TestRangesAndConditions(t *testing.T) {
 		{"GET", []string{"If-None-Match", etag}, 304, ""},
 		{"GET", []string{"If-Modified-Since", first.Get("Last-Modified")}, 304, ""},
 		{"GET", []string{"If-Match", `"other"`}, 412, ""},
+		{"GET", []string{"Range", "bytes=7-"}, 206, "789"},
+		{"GET", []string{"Range", "bytes=8-99"}, 206, "89"},
+		{"GET", []string{"Range", "bytes=4-2"}, 416, ""},
+		{"GET", []string{"Range", "bytes=0-0" + strings.Repeat(",1-1", 16)}, 416, ""},
 		{"HEAD", nil, 200, ""},
 		{"PUT", nil, 405, ""},
 	} {
@@ -110,13 +95,14 @@ func TestNothingOutsideOrHiddenIsReachable(t *testing.T) {
 	o, dir := newOrigin(t)
 	secret := mediatest.Write(t, filepath.Dir(dir), "secret", []byte("secret"))
 	mediatest.Write(t, dir, ".git/config", []byte("secret"))
-	for link, target := range map[string]string{"absolute": secret, "relative": "../secret", "up": "..", "inside": "show/v0.mp4"} {
+	for link, target := range map[string]string{"absolute": secret, "relative": "../secret", "up": "..", "inside": "show/v0.mp4", "hidden": ".git/config", "git": ".git"} {
 		if err := os.Symlink(target, filepath.Join(dir, link)); err != nil {
 			t.Fatal(err)
 		}
 	}
 	for _, target := range []string{
 		"/../secret", "/%2e%2e/secret", "/show/..%2f..%2fsecret", "/..%5csecret", "/" + secret, "/absolute", "/relative", "/up/secret", "/.git/config", "/show",
+		"/hidden", "/git/config", "/show/v0.mp4%00",
 	} {
 		if w := ask(o, "GET", target); w.Code != 404 {
 			t.Errorf("%s: got %d %q", target, w.Code, w.Body)
@@ -124,58 +110,6 @@ func TestNothingOutsideOrHiddenIsReachable(t *testing.T) {
 	}
 	if w := ask(o, "GET", "/inside"); w.Body.String() != content {
 		t.Errorf("a link inside the folder: got %d", w.Code)
-	}
-}
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-func TestSpeaksAllThreeProtocols(t *testing.T) {
-	o, _ := newOrigin(t)
-	cert, trustFile, err := origin.SelfSigned(t.TempDir(), []string{"127.0.0.1"})
-	if err != nil {
-		t.Fatal(err)
-	}
-	l := origin.Listeners{
-		Plain: must(net.Listen("tcp", "127.0.0.1:0")), TLS: must(net.Listen("tcp", "127.0.0.1:0")),
-		QUIC: must(net.ListenPacket("udp", "127.0.0.1:0")), Config: &tls.Config{Certificates: []tls.Certificate{cert}},
-	}
-	ctx, stop := context.WithCancel(t.Context())
-	served := make(chan error)
-	go func() { served <- origin.Serve(ctx, o, l) }()
-
-	roots := x509.NewCertPool()
-	roots.AppendCertsFromPEM(mediatest.Read(t, trustFile))
-	h3 := &http3.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}
-	_, quicPort, _ := net.SplitHostPort(l.QUIC.LocalAddr().String())
-	for _, c := range []struct {
-		base      string
-		transport http.RoundTripper
-		proto     string
-		altSvc    bool
-	}{
-		{"http://" + l.Plain.Addr().String(), &http.Transport{}, "HTTP/1.1", false},
-		{"https://" + l.TLS.Addr().String(), &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}, "HTTP/1.1", true},
-		{"https://" + l.TLS.Addr().String(), &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, ForceAttemptHTTP2: true}, "HTTP/2.0", true},
-		{"https://" + l.QUIC.LocalAddr().String(), h3, "HTTP/3.0", false},
-	} {
-		req := must(http.NewRequest(http.MethodGet, c.base+"/show/v0.mp4", nil))
-		req.Header.Set("Range", "bytes=3-5")
-		resp := must(c.transport.RoundTrip(req))
-		body := must(io.ReadAll(resp.Body))
-		resp.Body.Close()
-		if resp.Proto != c.proto || string(body) != "345" || strings.Contains(resp.Header.Get("Alt-Svc"), `h3=":`+quicPort) != c.altSvc {
-			t.Errorf("%s: got %s %q %v", c.proto, resp.Proto, body, resp.Header)
-		}
-	}
-	h3.Close()
-	stop()
-	if err := <-served; err != nil {
-		t.Error(err)
 	}
 }
 
@@ -196,5 +130,38 @@ func TestSelfSignedCertificateIsKeptUntilItLacksAHost(t *testing.T) {
 	}
 	if mode := must(os.Stat(filepath.Join(dir, "origin.key"))).Mode().Perm(); mode != 0o600 {
 		t.Errorf("the key has mode %v", mode)
+	}
+}
+
+func TestCachesKeepMediaLongerThanManifestsAndNeverErrors(t *testing.T) {
+	dir := show(t)
+	o := open(t, origin.Options{Dir: dir, CacheFor: time.Hour, Lab: true})
+	for target, want := range map[string]string{
+		"/v0.mp4": "public, max-age=0, s-maxage=3600", "/manifest.mpd": "public, max-age=0, s-maxage=1", "/quality.json": "public, max-age=0, s-maxage=1",
+		"/gone.m4s": "no-store", "/_braid/api/titles": "no-store", "/_braid/metrics": "no-store", "/_braid/lab/delay=0s/v0.mp4": "no-store",
+	} {
+		if got := ask(o, "GET", target).Header().Get("Cache-Control"); got != want {
+			t.Errorf("%s: got %q, want %q", target, got, want)
+		}
+	}
+}
+
+func TestHealthFollowsTheFolder(t *testing.T) {
+	o, dir := newOrigin(t)
+	before := ask(o, "GET", "/_braid/healthz")
+	check(os.RemoveAll(dir))
+	if after := ask(o, "GET", "/_braid/healthz"); before.Body.String() != "ok\n" || after.Code != 503 {
+		t.Errorf("got %q, and %d without the folder", before.Body, after.Code)
+	}
+}
+
+func TestLogsHoldNoTokens(t *testing.T) {
+	var log bytes.Buffer
+	o := open(t, origin.Options{Dir: show(t), Token: "secret", Logger: slog.New(slog.NewJSONHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))})
+	for _, target := range []string{"/v0.mp4", "/gone", "/_braid/api/playbacks"} {
+		ask(o, "GET", target+"?signature=secret", "Authorization", "Bearer secret", "Cookie", "key=secret", "Referer", "http://page/?secret")
+	}
+	if strings.Contains(log.String(), "secret") || strings.Count(log.String(), `"msg":"request"`) != 3 {
+		t.Errorf("the log has %s", &log)
 	}
 }

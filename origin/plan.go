@@ -1,21 +1,19 @@
 package origin
 
 import (
-	"encoding/json"
+	"context"
 	"fmt"
-	"io"
 	"net/http"
 	"strings"
 
+	"braid/internal/api"
 	"braid/internal/energyplan"
 	"braid/media"
+	"braid/origin/internal/store"
 )
 
-const (
-	maxSidecarSize = 64 << 20
-	// plansAtOnce bounds the memory and processor time that planning takes from serving.
-	plansAtOnce = 2
-)
+// plansAtOnce bounds the memory and processor time that planning takes from serving.
+const plansAtOnce = 2
 
 // servePlan runs BSA for a client that would rather not spend its own energy on it.
 func (o *Origin) servePlan(w http.ResponseWriter, r *http.Request) {
@@ -30,7 +28,7 @@ func (o *Origin) servePlan(w http.ResponseWriter, r *http.Request) {
 	case <-r.Context().Done():
 		return
 	}
-	options, err := o.planOptions(r.URL.Query().Get("sidecar"), request.Power)
+	options, err := o.planOptions(r.Context(), r.URL.Query().Get("sidecar"), request.Power)
 	if err != nil {
 		http.Error(w, "sidecar has to be the path of a quality.json on this origin", http.StatusNotFound)
 		return
@@ -39,17 +37,11 @@ func (o *Origin) servePlan(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, fmt.Sprintf("first is beyond the title's %d segments", len(options)), http.StatusBadRequest)
 		return
 	}
-	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(energyplan.New(options).Answer(request))
+	api.Write(w, energyplan.New(options).Answer(request))
 }
 
-func (o *Origin) planOptions(sidecarPath string, power energyplan.Power) ([][]energyplan.Option, error) {
-	f, _, err := o.open(strings.TrimPrefix(sidecarPath, "/"))
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxSidecarSize))
+func (o *Origin) planOptions(ctx context.Context, sidecarPath string, power energyplan.Power) ([][]energyplan.Option, error) {
+	data, err := store.ReadFile(ctx, o.store, strings.TrimPrefix(sidecarPath, "/"), store.MaxSidecarSize)
 	if err != nil {
 		return nil, err
 	}

@@ -90,9 +90,9 @@ func (p *Proxy) serveManifest(w http.ResponseWriter, r *http.Request, resp *http
 	var key string
 	if m.Live { // Some players ignore Location, and refresh here.
 		player, _, _ := net.SplitHostPort(r.RemoteAddr)
-		key = fmt.Sprintf("%q", []string{player, r.UserAgent(), r.Header.Get("Authorization"), r.Header.Get("Origin"), rel.policy, rel.urls[0]})
+		key = fmt.Sprintf("%q", []string{player, r.UserAgent(), r.Header.Get("Authorization"), r.Header.Get("Origin"), rel.choice.Policy, rel.urls[0]})
 	}
-	s, err := p.sessions.Open(key, rel.policy, rel.client)
+	s, err := p.sessions.Open(key, rel.choice, rel.client)
 	if err != nil {
 		p.fail(w, r, err)
 		return

@@ -16,6 +16,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"braid/proxy/internal/session"
@@ -46,6 +48,8 @@ type Options struct {
 	Params map[string]string
 	// Hosts lists names that players may use for the proxy, besides localhost and IP addresses.
 	Hosts []string
+	// Extension, if set, serves /_braid/api/demo under the rules of the proxy's own API.
+	Extension http.Handler
 	// Logger defaults to none.
 	Logger *slog.Logger
 }
@@ -89,23 +93,27 @@ func (o Options) policyOptions(name string) policy.Options {
 }
 
 // checkLinks reports whether a policy can work with the paths in use.
-func (p *Proxy) checkLinks(name string) error {
+func (p *Proxy) checkLinks(name string) error { return p.settings.Load().checkLinks(name, p.Paths()) }
+
+func (o Options) checkLinks(name string, paths []multipath.Stats) error {
 	var links []policy.Link
-	for _, path := range p.Paths() {
+	for _, path := range paths {
 		links = append(links, policy.Link{Metered: path.Metered})
 	}
-	_, err := p.options.policyOptions(name).Check(links)
+	_, err := o.policyOptions(name).Check(links)
 	return cmp.Or(checkPolicy(name), err)
 }
 
 // A Proxy serves one upstream to any number of players.
 type Proxy struct {
-	options   Options
-	log       *slog.Logger
-	transport *multipath.Transport
-	server    *upstream.Server
-	sessions  *session.Registry
-	handler   http.Handler
+	// settings is the options as the page has changed them. controlling serialises such changes.
+	settings    atomic.Pointer[Options]
+	controlling sync.Mutex
+	log         *slog.Logger
+	transport   *multipath.Transport
+	server      *upstream.Server
+	sessions    *session.Registry
+	handler     http.Handler
 	// folder is the URL that the proxy's root stands for; it ends in a slash.
 	folder string
 	// manifest is the file name of Upstream if that is a manifest, and otherwise "".
@@ -118,7 +126,8 @@ func New(ctx context.Context, o Options) (*Proxy, error) {
 		return nil, err
 	}
 	o.Policy = cmp.Or(o.Policy, policy.Default)
-	p := &Proxy{options: o, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
+	p := &Proxy{log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
+	p.settings.Store(&o)
 	u, _ := upstream.Parse(o.Upstream)
 	p.server = &upstream.Server{URL: u, Header: withUserInfo(o.Header, u)}
 
@@ -186,6 +195,19 @@ func (p *Proxy) ManifestPath() string {
 
 // Paths describes the paths in use.
 func (p *Proxy) Paths() []multipath.Stats { return p.transport.Stats() }
+
+// Totals count what a Proxy has done since it started.
+type Totals struct {
+	// Segments are those of steered video. Stalls are estimated from the players' requests.
+	Playbacks, Segments, Stalls int64
+	Stalled                     time.Duration
+}
+
+// Totals returns them.
+func (p *Proxy) Totals() Totals {
+	t := &p.sessions.Totals
+	return Totals{t.Playbacks.Load(), t.Segments.Load(), t.Stalls.Load(), time.Duration(t.StalledNanoseconds.Load())}
+}
 
 // Close ends all playbacks and connections.
 func (p *Proxy) Close() error {

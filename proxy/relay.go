@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net/http"
@@ -28,16 +29,18 @@ var relayedHeaders = []string{
 // policyParam matches ours, and not the long signed blobs that some CDNs pass under the same name.
 var policyParam = regexp.MustCompile(`^policy=([A-Za-z0-9-]{0,20})$`)
 
+var errCutShort = errors.New("the response was cut short")
+
 var copyBuffers = sync.Pool{New: func() any { return new([256 << 10]byte) }}
 
 // A relay is a request from the player for a file of the upstream.
 type relay struct {
 	client *upstream.Client
 	urls   []string
-	policy string
+	choice session.Choice
 	// expectManifest makes anything but a manifest an error.
 	expectManifest bool
-	patient        bool
+	hints          multipath.Hints
 }
 
 // serveRoot serves UPSTREAM/X for /X.
@@ -52,15 +55,15 @@ func (p *Proxy) serveRoot(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	_, query := cmcd.Read(r.URL.RawQuery, r.Header)
-	rel := relay{client: p.server.NewClient(r.Header), policy: p.options.Policy}
+	rel := relay{client: p.server.NewClient(r.Header), choice: session.Choice{Policy: p.settings.Load().Policy}}
 	params := slices.DeleteFunc(strings.Split(query, "&"), func(param string) bool {
 		m := policyParam.FindStringSubmatch(param)
 		if m != nil {
-			rel.policy = m[1]
+			rel.choice = session.Choice{Policy: m[1], Own: true}
 		}
 		return m != nil
 	})
-	if err := p.checkLinks(rel.policy); err != nil {
+	if err := p.checkLinks(rel.choice.Policy); err != nil {
 		http.Error(w, "braid: "+err.Error(), http.StatusBadRequest)
 		return
 	}
@@ -72,7 +75,7 @@ func (p *Proxy) serveRoot(w http.ResponseWriter, r *http.Request) {
 	}
 	rel.urls = []string{withQuery(p.folder+name, query)}
 	rel.expectManifest = isOwn || strings.EqualFold(path.Ext(r.URL.Path), ".mpd")
-	p.relay(w, r, rel)
+	_ = p.relay(w, r, rel)
 }
 
 // serveRelayed serves a URL of a session's manifest that the proxy does not steer.
@@ -83,7 +86,11 @@ func (p *Proxy) serveRelayed(w http.ResponseWriter, r *http.Request, s *session.
 		http.Error(w, "braid: this playback's manifest does not name that host or folder", http.StatusForbidden)
 		return
 	}
-	p.relay(w, r, relay{client: s.Client, urls: urls, policy: p.options.Policy, patient: true})
+	rel, outcome := relay{client: s.Client, urls: urls, choice: session.Choice{Policy: p.settings.Load().Policy}}, errCutShort
+	hints, end := s.Follow(urls[0])
+	defer func() { end(outcome) }() // A response that is cut short ends in a panic.
+	rel.hints, rel.hints.Patient = hints, true
+	outcome = p.relay(w, r, rel)
 }
 
 func withQuery(address, query string) string {
@@ -95,8 +102,9 @@ func withQuery(address, query string) string {
 
 // relay passes a file on as it arrives, unless it turns out to be a manifest.
 // Nothing is read ahead or kept, so the player sees the network's true rate.
-func (p *Proxy) relay(w http.ResponseWriter, r *http.Request, rel relay) {
-	req := upstream.Request{URLs: rel.urls, Header: http.Header{}, Hints: multipath.Hints{Patient: rel.patient}}
+// The player has been told of any error that it returns.
+func (p *Proxy) relay(w http.ResponseWriter, r *http.Request, rel relay) error {
+	req := upstream.Request{URLs: rel.urls, Header: http.Header{}, Hints: rel.hints}
 	if !rel.expectManifest {
 		req.Method = r.Method
 		for _, name := range upstream.PerRequest {
@@ -108,7 +116,7 @@ func (p *Proxy) relay(w http.ResponseWriter, r *http.Request, rel relay) {
 	resp, err := rel.client.Do(r.Context(), req)
 	if err != nil {
 		p.fail(w, r, err)
-		return
+		return err
 	}
 	defer resp.Body.Close()
 	if p.server.Owns(resp.Request.URL) {
@@ -118,15 +126,15 @@ func (p *Proxy) relay(w http.ResponseWriter, r *http.Request, rel relay) {
 	switch {
 	case ok && (rel.expectManifest || sniff(resp)):
 		p.serveManifest(w, r, resp, rel)
+		return nil
 	case !rel.expectManifest && fromStart && sniff(resp):
 		rel.expectManifest = true // A part of the original is of no use.
-		p.relay(w, r, rel)
-	default:
-		p.pass(w, r, resp)
+		return p.relay(w, r, rel)
 	}
+	return p.pass(w, r, resp)
 }
 
-func (p *Proxy) pass(w http.ResponseWriter, r *http.Request, resp *http.Response) {
+func (p *Proxy) pass(w http.ResponseWriter, r *http.Request, resp *http.Response) error {
 	for _, name := range relayedHeaders {
 		w.Header()[name] = resp.Header[name]
 	}
@@ -137,10 +145,14 @@ func (p *Proxy) pass(w http.ResponseWriter, r *http.Request, resp *http.Response
 	defer copyBuffers.Put(buffer)
 	for {
 		n, err := resp.Body.Read(buffer[:])
-		if n > 0 && !send(w, buffer[:n]) || errors.Is(err, io.EOF) {
-			return
-		}
-		if err != nil {
+		switch {
+		case n > 0 && !send(w, buffer[:n]):
+			return context.Canceled
+		case errors.Is(err, io.EOF) && resp.StatusCode >= http.StatusBadRequest:
+			return &upstream.StatusError{Status: resp.StatusCode}
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
 			p.abort(r, err)
 		}
 	}

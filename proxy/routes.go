@@ -13,6 +13,7 @@ import (
 	"github.com/go-chi/chi/v5"
 	"github.com/go-chi/chi/v5/middleware"
 
+	"braid/internal/api"
 	"braid/media"
 	"braid/proxy/internal/session"
 	"braid/proxy/internal/upstream"
@@ -22,16 +23,24 @@ import (
 
 func (p *Proxy) routes() http.Handler {
 	router := chi.NewRouter()
+	metrics, counting := p.newMetrics()
 	router.Use(p.checkHost, middleware.GetHead)
 	router.Group(func(r chi.Router) {
-		r.Use(web.SameOrigin)
+		r.Use(web.SameOrigin, middleware.SetHeader("Cache-Control", "no-store"))
+		r.Get("/_braid/metrics", metrics.ServeHTTP)
 		r.Get("/_braid/api/status", p.serveStatus)
+		r.Get("/_braid/api/playbacks/{id}", p.serveLog)
+		r.Post("/_braid/api/paths", api.Change(p.changePath, p.serveStatus))
+		r.Post("/_braid/api/settings", api.Change(p.changeSettings, p.serveStatus))
+		if extension := p.settings.Load().Extension; extension != nil {
+			r.Handle("/_braid/api/demo", extension)
+		}
 	})
 	router.Get("/_braid/healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	router.Get("/_braid", http.RedirectHandler("/_braid/", http.StatusFound).ServeHTTP)
 	router.Get("/_braid/*", http.StripPrefix("/_braid", web.Pages("proxy.html")).ServeHTTP)
 	router.Group(func(r chi.Router) {
-		r.Use(web.OpenCORS)
+		r.Use(counting, web.OpenCORS)
 		r.Options("/*", http.NotFound)
 		r.Get(session.Prefix+"{id}/"+media.ManifestName, p.inSession(p.serveRefresh))
 		r.Get(session.Prefix+"{id}/t/{track}/{file}", p.inSession(p.serveTrack))
@@ -49,7 +58,7 @@ func (p *Proxy) checkHost(next http.Handler) http.Handler {
 		switch {
 		case r.URL.IsAbs():
 			http.Error(w, "braid: this is no forward proxy; open its own URL in the player", http.StatusForbidden)
-		case err != nil && !isLoopback(host) && !slices.ContainsFunc(p.options.Hosts, func(h string) bool { return strings.EqualFold(h, host) }):
+		case err != nil && !isLoopback(host) && !slices.ContainsFunc(p.settings.Load().Hosts, func(h string) bool { return strings.EqualFold(h, host) }):
 			http.Error(w, fmt.Sprintf("braid: unknown Host %q; use an IP address or add --allow-host", host), http.StatusForbidden)
 		default:
 			next.ServeHTTP(w, r)

@@ -1,10 +1,15 @@
 package proxy
 
 import (
-	"encoding/json"
+	"fmt"
 	"net/http"
+	"strconv"
 	"time"
 
+	"github.com/go-chi/chi/v5"
+
+	"braid/internal/api"
+	"braid/media"
 	"braid/proxy/internal/session"
 	"braid/proxy/internal/upstream"
 )
@@ -19,35 +24,67 @@ type status struct {
 	DataLeft  *int64           `json:"data_left,omitempty"`
 	Paths     []pathStatus     `json:"paths"`
 	Playbacks []session.Status `json:"playbacks"`
+	Policies  []string         `json:"policies"`
+	Budget    budgetStatus     `json:"budget"`
+	// Metered is what the metered paths have cost, overheads included.
+	Metered int64 `json:"metered_bytes"`
+	// Demo says that /_braid/api/demo exists.
+	Demo bool `json:"demo,omitempty"`
+}
+
+// budgetStatus is a policy.Budget. Zero is not set.
+type budgetStatus struct {
+	Data        int64         `json:"data_bytes"`
+	DataRate    media.Bitrate `json:"data_bps"`
+	EnergyShare float64       `json:"energy_share"`
+	Watts       float64       `json:"power_w"`
 }
 
 type pathStatus struct {
-	Name     string  `json:"name"`
-	Metered  bool    `json:"metered"`
-	Up       bool    `json:"up"`
-	Trouble  string  `json:"trouble,omitempty"`
-	Protocol string  `json:"protocol"`
-	Capacity int64   `json:"capacity_bps"`
-	RTT      float64 `json:"rtt_ms"`
-	Bytes    int64   `json:"bytes"`
+	Name       string  `json:"name"`
+	Metered    bool    `json:"metered"`
+	Up         bool    `json:"up"`
+	Trouble    string  `json:"trouble,omitempty"`
+	Protocol   string  `json:"protocol"`
+	Capacity   int64   `json:"capacity_bps"`
+	RTT        float64 `json:"rtt_ms"`
+	Bytes      int64   `json:"bytes"`
+	Enabled    bool    `json:"enabled"`
+	Congestion string  `json:"congestion,omitempty"`
+	Handshake  float64 `json:"handshake_ms"`
 }
 
 func (p *Proxy) serveStatus(w http.ResponseWriter, _ *http.Request) {
+	o := p.settings.Load()
 	out := status{
-		Upstream: upstream.Redact(p.server.URL), Manifest: p.ManifestPath(), Policy: p.options.Policy, Playbacks: []session.Status{},
+		Upstream: upstream.Redact(p.server.URL), Manifest: p.ManifestPath(), Policy: o.Policy, Playbacks: []session.Status{},
+		Policies: Policies(), Budget: budgetStatus(o.Budget), Metered: p.transport.MeteredSpent(), Demo: o.Extension != nil,
 	}
-	if p.options.Budget.Data > 0 {
+	if o.Budget.Data > 0 {
 		out.DataLeft = new(p.transport.MeteredLeft())
 	}
 	for _, s := range p.Paths() {
 		out.Paths = append(out.Paths, pathStatus{
-			s.Name, s.Metered, s.Up, s.Trouble, s.Protocol, s.BitsPerSecond, float64(s.RTT) / float64(time.Millisecond), s.Bytes,
+			s.Name, s.Metered, s.Up, s.Trouble, s.Protocol, s.BitsPerSecond, milliseconds(s.RTT), s.Bytes,
+			!s.Off, s.Congestion, milliseconds(s.Handshake),
 		})
 	}
 	for _, s := range p.sessions.List() {
 		out.Playbacks = append(out.Playbacks, s.Status())
 	}
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Cache-Control", "no-store")
-	_ = json.NewEncoder(w).Encode(out)
+	api.Write(w, out)
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
+
+// serveLog does not count as use of the playback, which would keep it from expiring.
+func (p *Proxy) serveLog(w http.ResponseWriter, r *http.Request) {
+	s := p.sessions.Find(chi.URLParam(r, "id"))
+	if s == nil {
+		http.Error(w, "braid: there is no such playback", http.StatusNotFound)
+		return
+	}
+	recent, _ := strconv.Atoi(r.URL.Query().Get("recent"))
+	w.Header().Set("Content-Disposition", fmt.Sprintf(`inline; filename="braid-%s.json"`, s.Tag))
+	api.Write(w, s.Log(recent))
 }

@@ -9,7 +9,7 @@ import (
 var (
 	anyValue = []string{"*"}
 	// exposed names the headers, since older browsers do not take "*" for them.
-	exposed = []string{"Accept-Ranges, Content-Length, Content-Range, Date, ETag, Braid-Rung, Braid-Notice"}
+	exposed = []string{"Accept-Ranges, Content-Length, Content-Range, Date, ETag, Server-Timing, Braid-Rung, Braid-Notice"}
 )
 
 // OpenCORS lets a player on any page fetch media, and answers preflights.

@@ -34,7 +34,7 @@ func demoCommand() *cobra.Command {
 }
 
 func runDemo(cmd *cobra.Command, video []string, address string) error {
-	listener, err := listen("--listen", address)
+	listener, err := listen("--listen", address, "")
 	if err != nil {
 		return err
 	}

@@ -10,6 +10,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"braid/origin"
 )
 
 // checkAddress reports a listen address that is not HOST:PORT.
@@ -21,8 +23,9 @@ func checkAddress(flag, address string) error {
 	return nil
 }
 
-func listen(flag, address string) (net.Listener, error) {
-	listener, err := net.Listen("tcp", address)
+// listen takes "" for the system's congestion control.
+func listen(flag, address, congestion string) (net.Listener, error) {
+	listener, err := origin.Listen(address, congestion)
 	return listener, listenError(flag, address, err)
 }
 

@@ -1,40 +1,61 @@
 package main
 
 import (
-	"crypto/tls"
+	"context"
 	"errors"
 	"fmt"
 	"net"
 	"os"
-	"path/filepath"
+	"os/signal"
+	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"braid/internal/bucket"
 	"braid/origin"
 )
 
-type originFlags struct{ listen, tlsListen, cert, key string }
+type originFlags struct {
+	origin.Options
+	limits                                   origin.Listeners
+	s3                                       bucket.Options
+	listen, tlsListen, cert, key, congestion string
+}
 
 func originCommand() *cobra.Command {
 	var f originFlags
 	cmd := &cobra.Command{
-		Use:   "origin DIR",
-		Short: "Serve a folder of presentations over HTTP/1.1, HTTP/2 and HTTP/3",
+		Use:   "origin DIR|s3://BUCKET/PREFIX",
+		Short: "Serve presentations over HTTP/1.1, HTTP/2 and HTTP/3",
 		Example: `  braid origin site
-  braid origin site --listen :80 --tls-listen :443 --cert cert.pem --key key.pem`,
+  braid origin site --lab --congestion reno --qlog traces
+  braid origin s3://videos/site --listen :80 --tls-listen :443 --cert cert.pem --key key.pem`,
 		Args: oneArgument(1, "DIR"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := f.check(); err != nil {
 				return err
 			}
-			return failed(runOrigin(cmd, args[0], f))
+			f.Dir, f.Logger, f.S3Endpoint, f.S3InstanceRole = args[0], logger(cmd), f.s3.Endpoint, f.s3.InstanceRole
+			return failed(runOrigin(cmd, f))
 		},
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&f.listen, "listen", "127.0.0.1:8000", "`address` for plain HTTP; empty for none")
 	flags.StringVar(&f.tlsListen, "tls-listen", "127.0.0.1:8443", "`address` for HTTPS over TCP and for HTTP/3; empty for none")
-	flags.StringVar(&f.cert, "cert", "", "certificate `file` (default: a self-signed one)")
+	flags.StringVar(&f.cert, "cert", "", "certificate `file`, reloaded when it changes (default: a self-signed one)")
 	flags.StringVar(&f.key, "key", "", "private key `file`")
+	flags.BoolVar(&f.Lab, "lab", false, "serve titles slow, faulty or live under /_braid/lab/CONDITIONS/")
+	flags.BoolVar(&f.NoIndex, "no-index", false, "do not list the titles")
+	flags.StringVar(&f.Token, "token", "", "`secret` that shows the playbacks beyond loopback; BRAID_TOKEN keeps it out of the process list")
+	flags.DurationVar(&f.CacheFor, "cache-for", time.Minute, "how long a CDN may keep media without asking")
+	flags.StringVar(&f.congestion, "congestion", "", "TCP congestion `control`, such as reno, cubic or bbr (default: the system's)")
+	flags.StringVar(&f.limits.QlogDir, "qlog", "", "`folder` to write a qlog trace of every HTTP/3 connection into")
+	flags.IntVar(&f.limits.UnsentBytes, "unsent-bytes", 32<<10, "the most that waits in a TCP socket; 0 leaves it to the kernel")
+	flags.IntVar(&f.limits.MaxConnections, "max-connections", 10_000, "the most connections at once; 0 for no limit")
+	flags.DurationVar(&f.limits.StallTimeout, "stall-timeout", time.Minute, "end a response that the client has not read from for this long; 0 for never")
+	flags.DurationVar(&f.limits.Grace, "shutdown-grace", 30*time.Second, "how long responses under way get to finish on stopping")
+	registerStorage(cmd, &f.s3)
 	return cmd
 }
 
@@ -44,6 +65,12 @@ func (f originFlags) check() (err error) {
 		return errors.New("--cert and --key go together")
 	case f.listen == "" && f.tlsListen == "":
 		return errors.New("--listen and --tls-listen are both empty")
+	case f.limits.QlogDir != "" && f.tlsListen == "":
+		return errors.New("--qlog traces HTTP/3, which needs --tls-listen")
+	case f.limits.UnsentBytes < 0 || f.limits.MaxConnections < 0 || f.limits.StallTimeout < 0:
+		return errors.New("--unsent-bytes, --max-connections and --stall-timeout cannot be negative")
+	case f.CacheFor < time.Second || f.limits.Grace <= 0:
+		return errors.New("--cache-for has to be at least 1s, and --shutdown-grace more than 0s")
 	case f.listen != "":
 		err = checkAddress("--listen", f.listen)
 	}
@@ -53,43 +80,63 @@ func (f originFlags) check() (err error) {
 	return err
 }
 
-func runOrigin(cmd *cobra.Command, dir string, f originFlags) error {
-	handler, err := origin.New(origin.Options{Dir: dir})
+func runOrigin(cmd *cobra.Command, f originFlags) error {
+	handler, err := origin.New(f.Options)
 	if err != nil {
 		return err
 	}
-	l := origin.Listeners{ErrorLog: serverLog(cmd)}
+	defer handler.Close()
+	l := f.limits
+	l.ErrorLog = serverLog(cmd)
 	var banner string
 	if f.listen != "" {
-		if l.Plain, err = listen("--listen", f.listen); err != nil {
+		if l.Plain, err = listen("--listen", f.listen, f.congestion); err != nil {
 			return err
 		}
 		defer l.Plain.Close()
 		banner += fmt.Sprintf("http://%s/\n", reachableAt(l.Plain.Addr()))
 	}
 	if f.tlsListen != "" {
-		if l.TLS, l.QUIC, err = listenBoth(f.tlsListen); err != nil {
+		if l.TLS, l.QUIC, err = listenBoth(f.tlsListen, f.congestion); err != nil {
 			return err
 		}
 		defer l.TLS.Close()
 		defer l.QUIC.Close()
-		cert, trustFile, err := f.certificate()
+		trustFile, err := f.secure(&l)
 		if err != nil {
 			return err
 		}
-		l.Config = &tls.Config{Certificates: []tls.Certificate{cert}}
 		banner += fmt.Sprintf("https://%s/  (HTTP/1.1, HTTP/2, HTTP/3)\n", reachableAt(l.TLS.Addr()))
 		if trustFile != "" {
 			banner += fmt.Sprintf("The certificate is self-signed. Give braid proxy: --ca %s\n", shellWord(trustFile))
 		}
 	}
-	fmt.Fprintf(cmd.OutOrStdout(), "Serving %s at\n%s", dir, banner)
+	fmt.Fprintf(cmd.OutOrStdout(), "Serving %s at\n%s", f.Dir, banner)
+	defer context.AfterFunc(cmd.Context(), func() {
+		f.Logger.Info("finishing the responses under way; interrupt again to stop at once", "grace", l.Grace)
+	})()
 	return origin.Serve(cmd.Context(), handler, l)
 }
 
+// secure completes the TLS side of l. It returns the file that clients have to trust, if the certificate is self-signed.
+func (f originFlags) secure(l *origin.Listeners) (trustFile string, err error) {
+	if l.QlogDir != "" {
+		if err := os.MkdirAll(l.QlogDir, 0o777); err != nil {
+			return "", fmt.Errorf("--qlog: %w", err)
+		}
+	}
+	if f.cert == "" {
+		l.Config, trustFile, err = selfSigned(f.tlsListen)
+		return trustFile, err
+	}
+	signal.Ignore(syscall.SIGHUP) // Renewal hooks send it by habit; there is nothing left for it to do.
+	l.Config, err = (&keyPair{certFile: f.cert, keyFile: f.key, log: f.Logger}).config()
+	return "", err
+}
+
 // listenBoth opens the same port for TCP and for UDP.
-func listenBoth(address string) (net.Listener, net.PacketConn, error) {
-	tcp, err := listen("--tls-listen", address)
+func listenBoth(address, congestion string) (net.Listener, net.PacketConn, error) {
+	tcp, err := listen("--tls-listen", address, congestion)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -99,36 +146,4 @@ func listenBoth(address string) (net.Listener, net.PacketConn, error) {
 		return nil, nil, listenError("--tls-listen", "UDP "+tcp.Addr().String(), err)
 	}
 	return tcp, udp, nil
-}
-
-func (f originFlags) certificate() (cert tls.Certificate, trustFile string, err error) {
-	if f.cert != "" {
-		if cert, err = tls.LoadX509KeyPair(f.cert, f.key); err != nil {
-			err = fmt.Errorf("cannot use --cert %s with --key %s: %w", f.cert, f.key, err)
-		}
-		return cert, "", err
-	}
-	config, err := os.UserConfigDir()
-	if err != nil {
-		return cert, "", fmt.Errorf("nowhere to keep a certificate (%w); give --cert and --key", err)
-	}
-	return origin.SelfSigned(filepath.Join(config, "braid"), certificateHosts(f.tlsListen))
-}
-
-// certificateHosts lists the names and addresses under which a listener can be reached.
-func certificateHosts(address string) []string {
-	hosts := []string{"localhost", "127.0.0.1", "::1"}
-	if host, _, _ := net.SplitHostPort(address); host != "" && !net.ParseIP(host).IsUnspecified() {
-		return append(hosts, host)
-	}
-	if name, err := os.Hostname(); err == nil {
-		hosts = append(hosts, name)
-	}
-	addrs, _ := net.InterfaceAddrs()
-	for _, addr := range addrs {
-		if network, ok := addr.(*net.IPNet); ok && !network.IP.IsLinkLocalUnicast() {
-			hosts = append(hosts, network.IP.String())
-		}
-	}
-	return hosts
 }

@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"braid/internal/bucket"
 	"braid/media"
 	"braid/packager"
 )
@@ -18,6 +20,7 @@ func packageCommand() *cobra.Command {
 	var (
 		o      packager.Options
 		ladder string
+		s3     bucket.Options
 	)
 	cmd := &cobra.Command{
 		Use:   "package INPUT... -o DIR",
@@ -25,7 +28,8 @@ func packageCommand() *cobra.Command {
 		Example: `  braid package talk.mp4 -o site/talk
   braid package talk.mp4 -o site/talk --ladder 240p:300k,720p:2500k --segment 4s
   braid package --copy 360p.mp4 720p.mp4 -o site/talk
-  braid package --pattern 5m -o site/pattern`,
+  braid package --pattern 5m -o site/pattern
+  braid package talk.mp4 -o s3://videos/site/talk`,
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			o.Inputs = args
 			if o.Dir == "" {
@@ -39,16 +43,23 @@ func packageCommand() *cobra.Command {
 			if err := o.Validate(); err != nil {
 				return err
 			}
-			sidecar, err := packageWithProgress(cmd.Context(), o)
+			var sidecar *media.Sidecar
+			manifest := filepath.Join(o.Dir, media.ManifestName)
+			if bucket.Is(o.Dir) {
+				manifest = strings.TrimRight(o.Dir, "/") + "/" + media.ManifestName
+				sidecar, err = packageToBucket(cmd.Context(), o, s3)
+			} else {
+				sidecar, err = packageWithProgress(cmd.Context(), o)
+			}
 			if err != nil {
 				return failed(err)
 			}
-			fmt.Fprintln(cmd.OutOrStdout(), filepath.Join(o.Dir, media.ManifestName))
+			fmt.Fprintln(cmd.OutOrStdout(), manifest)
 			return failed(packager.Summarize(sidecar).WriteTable(cmd.OutOrStdout()))
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVarP(&o.Dir, "output", "o", "", "`folder` to create")
+	flags.StringVarP(&o.Dir, "output", "o", "", "`folder` to create, or s3://BUCKET/PREFIX")
 	flags.StringVar(&ladder, "ladder", "", "`rungs` as 240p:300k,720p:2500k (default: fitted to the source)")
 	flags.DurationVar(&o.Segment, "segment", 2*time.Second, "segment length")
 	flags.StringVar(&o.Preset, "preset", "", "encoder `speed`, from ultrafast to veryslow (default veryfast)")
@@ -56,7 +67,8 @@ func packageCommand() *cobra.Command {
 	flags.StringVar(&o.Layout, "layout", "single", "`layout`: single for a file per track, or segments for a file per segment")
 	flags.BoolVar(&o.Copy, "copy", false, "segment finished renditions, one INPUT for each rung, without encoding")
 	flags.DurationVar(&o.Pattern, "pattern", 0, "package a test pattern of this length instead of a file")
-	flags.BoolVar(&o.Force, "force", false, "replace the folder if it holds a presentation")
+	flags.BoolVar(&o.Force, "force", false, "replace the output if it holds a presentation")
+	registerStorage(cmd, &s3)
 	return cmd
 }
 

@@ -81,7 +81,7 @@ func parseHeaders(lines []string) (http.Header, error) {
 }
 
 func runProxy(cmd *cobra.Command, o proxy.Options, address string) error {
-	listener, err := listen("--listen", address)
+	listener, err := listen("--listen", address, "")
 	if err != nil {
 		return err
 	}

@@ -40,6 +40,9 @@ func (b *body) Read(out []byte) (int, error) {
 		b.tr.err = err
 		return 0, err
 	}
+	if used := b.tr.hints.Used; used != nil {
+		used(b.current.route.Name, int64(n))
+	}
 	return n, nil
 }
 

@@ -1,7 +1,9 @@
 package multipath
 
 import (
+	"cmp"
 	"errors"
+	"math"
 	"net/http"
 
 	"braid/proxy/multipath/internal/sched"
@@ -28,17 +30,22 @@ func (t *Transport) MeteredLeft() int64 {
 	return max(t.options.MeteredLimit-t.spent, 0)
 }
 
-func (t *Transport) limited(r *route) bool { return r.Metered && t.options.MeteredLimit > 0 }
+// MeteredSpent is what the metered paths have cost so far, as the limit counts it, whether or not there is one.
+func (t *Transport) MeteredSpent() int64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.spent
+}
 
 // affordable is the most payload that the budget has room for.
 func (t *Transport) affordable() int64 {
-	return (t.options.MeteredLimit - t.spent) / (100 + packetOverhead) * 100
+	return (cmp.Or(max(t.options.MeteredLimit, 0), math.MaxInt64/2) - t.spent) / (100 + packetOverhead) * 100
 }
 
 // afford charges for a range, which it may shorten, and reports whether it can be sent.
 func (t *Transport) afford(r *sched.Range) bool {
 	route := t.routeOf(r.Path)
-	if !t.limited(route) {
+	if !route.Metered {
 		return true
 	}
 	overhead := int64(requestCost)
@@ -57,7 +64,7 @@ func (t *Transport) afford(r *sched.Range) bool {
 
 // affordWhole charges for a response that is handed over as it is.
 func (t *Transport) affordWhole(p *piece, resp *http.Response) bool {
-	if !t.limited(p.route) || p.tr.req.Method == http.MethodHead {
+	if !p.route.Metered || p.tr.req.Method == http.MethodHead {
 		return true
 	}
 	size := max(resp.ContentLength-p.paid, 0)
@@ -71,7 +78,7 @@ func (t *Transport) affordWhole(p *piece, resp *http.Response) bool {
 
 // charge reports whether a body of unknown length may go on.
 func (t *Transport) charge(r *route, bytes int64) bool {
-	if !t.limited(r) {
+	if !r.Metered {
 		return true
 	}
 	t.spent += bytes * (100 + packetOverhead) / 100
@@ -83,7 +90,7 @@ func (t *Transport) exhaust() {
 	for _, r := range t.routes {
 		if r.Metered && !r.exhausted {
 			r.exhausted = true
-			r.state.Retire()
+			r.state.Retired = true
 		}
 	}
 }

@@ -24,6 +24,11 @@ type Hints struct {
 	Patient bool
 	// Arrived is called as bytes come in, whether new or duplicates. It must not block.
 	Arrived func(path string, bytes int64)
+	// Used is called as the body is read, in its order, with the path that carried those bytes.
+	Used func(path string, bytes int64)
+	// Playback names the playback that the request is for. It is sent, with the path's
+	// name, only to a server whose latest response said that it is a Braid origin.
+	Playback string
 }
 
 type hintsKey struct{}

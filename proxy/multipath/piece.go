@@ -63,9 +63,12 @@ func (tr *transfer) startPiece(r *sched.Range, now time.Time) {
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(info httptrace.GotConnInfo) {
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		r.Sent(time.Now(), !info.Reused)
+		if r.Sent(time.Now(), !info.Reused); !info.Reused && p.route.handshake == 0 {
+			p.route.handshake = time.Since(now)
+		}
 	}})
 	req := tr.request(ctx, p.source, sched.Span{Start: p.from, End: r.End})
+	t.servers.tag(req, tr.hints.Playback, p.route.Name)
 	tr.inFlight++
 	t.tasks.Go(func() { p.run(req) })
 }
@@ -114,6 +117,7 @@ func (p *piece) answered(resp *http.Response) {
 	}
 	p.Answered(time.Now())
 	p.route.spoken, p.route.trouble, p.tr.reached = resp.Proto, nil, true
+	p.route.congestion = p.tr.t.servers.identify(p.source, resp.Header)
 }
 
 // disown keeps the headers of a mirror from being taken for those of the server that the caller asked.

@@ -17,9 +17,12 @@ type route struct {
 	dialer *link.Dialer
 	client *link.Client
 
-	// spoken is the protocol of the latest response.
-	spoken string
-	bytes  int64
+	// spoken and congestion are the protocol and congestion control of the latest response.
+	spoken, congestion string
+	handshake          time.Duration
+	bytes              int64
+	// off is the user's wish, and gone the interface's state. Either disables the path.
+	off, gone bool
 	// trouble is the latest error, until the path answers again.
 	trouble  error
 	loggedUp bool
@@ -42,6 +45,12 @@ type Stats struct {
 	RTT           time.Duration
 	// Bytes counts the response bodies received, duplicates included.
 	Bytes int64
+	// Off is set while Transport.SetEnabled has turned the path off.
+	Off bool
+	// Congestion is the server's congestion control, if it has said.
+	Congestion string
+	// Handshake is how long the path's first connection took to open, TLS included.
+	Handshake time.Duration
 }
 
 // Stats describes the paths. Their order never changes; new ones are added at the end.
@@ -53,7 +62,7 @@ func (t *Transport) Stats() []Stats {
 		rate, latency := r.state.Measured()
 		stats[i] = Stats{
 			Name: r.Name, Metered: r.Metered, Up: r.state.Up(), Trouble: r.why(), Protocol: r.spoken,
-			BitsPerSecond: int64(8 * rate), RTT: latency, Bytes: r.bytes,
+			BitsPerSecond: int64(8 * rate), RTT: latency, Bytes: r.bytes, Off: r.off, Congestion: r.congestion, Handshake: r.handshake,
 		}
 	}
 	return stats
@@ -101,7 +110,7 @@ func (r *route) rank() time.Duration {
 	if !r.state.Up() {
 		rank += time.Hour
 	}
-	if r.exhausted {
+	if r.exhausted || r.off {
 		rank += time.Hour
 	}
 	return rank
@@ -112,6 +121,8 @@ func (r *route) why() string {
 	switch {
 	case r.state.Up():
 		return ""
+	case r.off:
+		return "turned off"
 	case r.exhausted:
 		return "the data budget is spent"
 	case r.state.Disabled:

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/url"
 	"path"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -22,6 +23,30 @@ type servers struct {
 	// sizes and whole are by kind of object; paused is by host, shunned by path and host.
 	sizes                  map[string]int64
 	whole, paused, shunned map[string]time.Time
+	// braid is by scheme and host.
+	braid map[string]bool
+}
+
+var congestionTiming = regexp.MustCompile(`\bcc;desc=(\w{1,16})`)
+
+// identify notes whether a response is a Braid origin's own, and if so returns the congestion control that sent it.
+func (s *servers) identify(u *url.URL, h http.Header) (congestion string) {
+	isBraid := h.Get("Server") == "Braid"
+	if remember(&s.braid, u.Scheme+u.Host, isBraid); !isBraid || h["Via"] != nil || h["Age"] != nil {
+		return ""
+	}
+	if m := congestionTiming.FindStringSubmatch(h.Get("Server-Timing")); m != nil {
+		return m[1]
+	}
+	return ""
+}
+
+// tag lets a Braid origin join a playback's paths. No other server learns of them.
+func (s *servers) tag(req *http.Request, playback, path string) {
+	if playback != "" && s.braid[req.URL.Scheme+req.URL.Host] {
+		req.Header.Set("Braid-Playback", url.PathEscape(playback))
+		req.Header.Set("Braid-Path", url.PathEscape(path))
+	}
 }
 
 // kindOf groups objects that are likely to be alike.

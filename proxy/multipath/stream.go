@@ -78,6 +78,9 @@ func (s *stream) Read(out []byte) (n int, err error) {
 		if s.err = s.digest.add(out[:n], last); s.err != nil {
 			break
 		}
+		if p := s.leg.piece; p.tr.hints.Used != nil && n > 0 {
+			p.tr.hints.Used(p.route.Name, int64(n))
+		}
 		switch {
 		case last:
 			s.err = io.EOF

@@ -20,6 +20,9 @@ func (v version) same(other version) bool {
 	if v.strong() && other.strong() {
 		return v.etag == other.etag // Replicas may differ in their files' times.
 	}
+	if (v.etag == "") != (other.etag == "") { // A Braid origin gives a large file its ETag once it has hashed it.
+		return v.modified != "" && v.modified == other.modified
+	}
 	return v == other
 }
 

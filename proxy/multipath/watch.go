@@ -34,17 +34,17 @@ func (t *Transport) interfacesChanged(before, after []link.Interface) {
 		return
 	}
 	for _, r := range t.routes {
-		if r.Interface == "" || r.Dial != nil || r.exhausted {
+		if r.Interface == "" || r.Dial != nil {
 			continue
 		}
 		was, is := named(before, r.Interface), named(after, r.Interface)
 		usable := is.Usable() && (!r.Address.IsValid() || is.Holds(r.Address))
 		lostAddress := slices.ContainsFunc(was.Prefixes, func(p netip.Prefix) bool { return !is.Holds(p.Addr()) })
-		if usable && (r.state.Disabled || lostAddress) {
+		if usable && (r.gone || lostAddress) {
 			t.replaceClient(r, t.newClient(r))
 			r.state.Suspend(time.Now())
 		}
-		r.state.Disabled = !usable
+		r.gone, r.state.Disabled = !usable, !usable || r.off
 	}
 	for _, is := range after {
 		known := slices.ContainsFunc(t.routes, func(r *route) bool { return r.Interface == is.Name })

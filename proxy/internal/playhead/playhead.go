@@ -22,6 +22,8 @@ type Playhead struct {
 	// asked is the start of the latest segment asked for.
 	asked   time.Duration
 	started bool
+	// playing is false from the start or a seek until a segment has been delivered.
+	playing bool
 }
 
 // At returns the position at a time.
@@ -37,7 +39,7 @@ func (p *Playhead) Asked(start, duration time.Duration, report cmcd.Report, now 
 	position := max(p.At(now), start-playerBuffer)
 	// Players that fetch two segments at once may ask for them out of order.
 	if step := start - p.asked; !p.started || step < -duration*3/2 || step > duration*5/2 && start > p.delivered+duration {
-		position, p.delivered = start, start
+		position, p.delivered, p.playing = start, start, false
 	}
 	if report.HasBuffer {
 		position, p.delivered = max(start-report.Buffer, 0), max(p.delivered, start)
@@ -48,6 +50,15 @@ func (p *Playhead) Asked(start, duration time.Duration, report cmcd.Report, now 
 // Delivered records that the player has the segment from start to end.
 func (p *Playhead) Delivered(start, end time.Duration, now time.Time) {
 	if start <= p.asked { // Otherwise it was asked for before a seek.
-		p.position, p.at, p.delivered = p.At(now), now, max(p.delivered, end)
+		p.position, p.at, p.delivered, p.playing = p.At(now), now, max(p.delivered, end), true
 	}
+}
+
+// Starved returns how long, since the latest request or delivery, the player has had nothing left to play.
+// That is a stall if it is waiting for a segment, and otherwise a pause. The wait after a start or a seek is neither.
+func (p *Playhead) Starved(now time.Time) time.Duration {
+	if !p.playing || p.speed == 0 {
+		return 0
+	}
+	return max(now.Sub(p.at)-time.Duration(float64(max(p.delivered-p.position, 0))/p.speed), 0)
 }

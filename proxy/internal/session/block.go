@@ -114,7 +114,7 @@ func (t *track) startBlock(key int64, now time.Time, demanded bool) {
 			hints.Due = t.lastDue.Add(time.Millisecond)
 		}
 		t.lastDue, b.segments = hints.Due, append(b.segments, g)
-		g.start(hints)
+		g.start(hints, decision.Reason)
 	}
 	t.current = b
 }

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"braid/internal/energyplan"
+	"braid/proxy/internal/journal"
 	"braid/proxy/multipath"
 	"braid/proxy/policy"
 )
@@ -13,12 +15,15 @@ const receivingGap = 250 * time.Millisecond
 
 // energy turns a session's arrivals into the spans that the radio model takes.
 type energy struct {
-	ledger *policy.Ledger
-	paths  []multipath.Stats
-	heard  map[string]time.Time
+	ledger  *policy.Ledger
+	paths   []multipath.Stats
+	heard   map[string]time.Time
+	metered int64
+	// chosenJoules and topJoules are those of the video fetched, and of the same at the top rung, by BSA's model.
+	chosenJoules, topJoules float64
 }
 
-func (s *Session) account(path string, bytes int64, now time.Time) {
+func (s *Session) account(entry *journal.Entry, path string, bytes int64, now time.Time) {
 	index := func() int { return slices.IndexFunc(s.paths, func(p multipath.Stats) bool { return p.Name == path }) }
 	if index() < 0 {
 		s.paths, s.heard = s.registry.options.Links(), map[string]time.Time{}
@@ -27,5 +32,24 @@ func (s *Session) account(path string, bytes int64, now time.Time) {
 	if s.heard[path] = now; now.Sub(from) > receivingGap {
 		from = now
 	}
+	if entry.Received += bytes; s.paths[index()].Metered {
+		s.metered += bytes
+	}
 	s.ledger.Carry(index(), s.paths[index()].Metered, from.Sub(s.began), now.Sub(s.began), bytes)
+}
+
+func (s *Session) device() policy.Device {
+	if d := s.registry.tuning.Load().Device; d != nil {
+		return *d
+	}
+	return policy.DefaultDevice()
+}
+
+// accountShare books a segment in the terms of an energy budget in percent.
+func (g *segment) accountShare(size int64) {
+	t := g.track()
+	s, device, top := t.session, t.session.device(), t.describe(int(g.key), len(t.ladder.Rungs)-1)
+	model := energyplan.Power{BaseMW: device.PlaybackMW, PerKbpsMW: device.PerKbpsMW}
+	s.chosenJoules += model.Joules(size, g.Duration.Seconds())
+	s.topJoules += model.Joules(top.Size, g.Duration.Seconds())
 }

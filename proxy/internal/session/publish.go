@@ -36,7 +36,7 @@ func (s *Session) Publish(ctx context.Context, m *media.Manifest, source, base s
 		rewriting.Location = root + media.ManifestName
 	}
 	var steered []*candidate
-	if s.policy != Player {
+	if s.Choice().Policy != Player {
 		steered = s.loadLadders(ctx, m)
 	}
 	if slices.ContainsFunc(steered, (*candidate).isVideo) && m.Sidecar != "" && !m.Live {
@@ -104,7 +104,11 @@ func (s *Session) fallBack(c *candidate) {
 func (c *candidate) isVideo() bool { return c.set.Kind == "video" }
 
 // Notice says why some or all of the video is not steered, or is "".
-func (s *Session) Notice() string { return s.Status().Notice }
+func (s *Session) Notice() string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.notice
+}
 
 // adopt makes a track of each candidate, or updates the one that an earlier version of the manifest made.
 func (s *Session) adopt(candidates []*candidate, live bool) (names []string, err error) {

@@ -53,6 +53,10 @@ func (s *Session) OpenSegment(ctx context.Context, trackName, file string, repor
 	if before := s.leader; t.leads && before != nil && before.next == t {
 		before.rest() // The player has moved on to the next period.
 	}
+	if t.leads {
+		s.noteStall(time.Now())
+		s.waiting++
+	}
 	g := t.request(key, report, time.Now())
 	g.readers++
 	g.need()
@@ -101,8 +105,12 @@ func (r *Reader) Close() {
 	g.grown.L.Lock()
 	defer g.grown.L.Unlock()
 	g.readers--
-	if t.leads && int64(r.read) == g.length {
-		t.session.playhead.Delivered(g.Start, g.Start+g.Duration, time.Now())
+	if s, now := t.session, time.Now(); t.leads {
+		s.noteStall(now)
+		if s.waiting--; int64(r.read) == g.length {
+			s.playhead.Delivered(g.Start, g.Start+g.Duration, now)
+			s.journal.Started(now.Sub(s.began))
+		}
 	}
 	if t.session.life.Err() != nil {
 		t.rest()

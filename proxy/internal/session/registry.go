@@ -53,10 +53,15 @@ type Options struct {
 
 // A Registry owns all sessions and their goroutines.
 type Registry struct {
+	// Totals count from the start, so they outlive the sessions.
+	Totals struct{ Playbacks, Segments, Stalls, StalledNanoseconds atomic.Int64 }
+
 	options Options
-	life    context.Context
-	stop    context.CancelFunc
-	tasks   sync.WaitGroup
+	// tuning is Options.Policy as Retune has left it.
+	tuning atomic.Pointer[policy.Options]
+	life   context.Context
+	stop   context.CancelFunc
+	tasks  sync.WaitGroup
 	// cached is the bytes held or reserved by all sessions.
 	cached atomic.Int64
 
@@ -67,6 +72,7 @@ type Registry struct {
 // NewRegistry returns an empty Registry, which has to be closed.
 func NewRegistry(o Options) *Registry {
 	r := &Registry{options: o, sessions: map[string]*Session{}}
+	r.tuning.Store(&o.Policy)
 	r.life, r.stop = context.WithCancel(context.Background())
 	r.tasks.Go(func() {
 		for ticks := time.Tick(sweepEvery); ; {
@@ -83,7 +89,7 @@ func NewRegistry(o Options) *Registry {
 
 // Open starts a session. Sessions with the same non-empty key are one, which
 // lets a player refresh a live manifest at its first URL.
-func (r *Registry) Open(key, policyName string, client *upstream.Client) (*Session, error) {
+func (r *Registry) Open(key string, choice Choice, client *upstream.Client) (*Session, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.life.Err() != nil {
@@ -97,8 +103,9 @@ func (r *Registry) Open(key, policyName string, client *upstream.Client) (*Sessi
 	if len(r.sessions) >= MaxSessions && !r.evict(time.Now()) {
 		return nil, ErrFull
 	}
-	s := newSession(r, strings.ToLower(rand.Text()[:16]), key, policyName, client)
+	s := newSession(r, strings.ToLower(rand.Text()[:16]), key, choice, client)
 	r.sessions[s.ID] = s
+	r.Totals.Playbacks.Add(1)
 	return s, nil
 }
 

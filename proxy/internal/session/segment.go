@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"braid/media"
+	"braid/proxy/internal/journal"
 	"braid/proxy/internal/upstream"
 	"braid/proxy/multipath"
 )
@@ -40,11 +41,12 @@ type segment struct {
 	charged int64
 	noted   bool
 	readers int
+	entry   *journal.Entry
 }
 
 func (g *segment) track() *track { return g.block.track }
 
-func (g *segment) start(hints multipath.Hints) {
+func (g *segment) start(hints multipath.Hints, reason string) {
 	b, t := g.block, g.track()
 	s := t.session
 	g.grown.L, g.length = &s.mu, -1
@@ -54,12 +56,14 @@ func (g *segment) start(hints multipath.Hints) {
 	hints.Needed, g.need = context.WithCancel(context.Background())
 	b.pending++
 	t.meter.fetching++
+	g.entry = s.journal.Begin(g.describe(reason), time.Since(s.began))
+	hints.Used = s.noteUse(g.entry)
 	hints.Arrived = func(path string, n int64) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		now := time.Now()
 		b.arrived, g.arrived = b.arrived+n, g.arrived+n
-		s.account(path, n, now)
+		s.account(g.entry, path, n, now)
 		t.meter.add(path, n, now)
 		b.progress(now)
 	}
@@ -116,12 +120,16 @@ func (g *segment) Write(p []byte) (int, error) {
 func (g *segment) finish(size int64, err error) {
 	t, now := g.track(), time.Now()
 	g.done, g.err = true, err
+	t.session.noteEnd(g.entry, err, now)
 	status, refused := errors.AsType[*upstream.StatusError](err)
 	switch {
 	case err == nil:
 		g.length = int64(len(g.data))
 		g.charge(int64(cap(g.data)))
-		g.noteSize(size)
+		if g.noteSize(size); t.leads {
+			g.accountShare(size)
+			t.session.registry.Totals.Segments.Add(1)
+		}
 	case t.segments[g.key] != g: // It was dropped, which cancelled it.
 	default:
 		g.drop()

@@ -2,12 +2,14 @@ package session
 
 import (
 	"context"
+	"crypto/rand"
 	"log/slog"
 	"net/http"
+	"strings"
 	"sync"
 	"time"
 
-	"braid/media"
+	"braid/proxy/internal/journal"
 	"braid/proxy/internal/playhead"
 	"braid/proxy/internal/upstream"
 	"braid/proxy/policy"
@@ -15,15 +17,16 @@ import (
 
 // A Session is one playback.
 type Session struct {
-	ID     string
-	Client *upstream.Client
+	// ID is in its URLs, and so is a secret. Tag is what logs and the origin know it by.
+	ID, Tag string
+	Client  *upstream.Client
 
-	registry    *Registry
-	key, policy string
-	began       time.Time
-	log         *slog.Logger
-	life        context.Context
-	stop        context.CancelFunc
+	registry *Registry
+	key      string
+	began    time.Time
+	log      *slog.Logger
+	life     context.Context
+	stop     context.CancelFunc
 
 	// publishing serialises versions of the manifest, and guards what only they use.
 	publishing sync.Mutex
@@ -34,6 +37,7 @@ type Session struct {
 
 	// mu guards the rest, and all tracks, blocks and segments.
 	mu       sync.Mutex
+	choice   Choice
 	source   string // where to refresh the manifest
 	scopes   map[string]bool
 	mirrors  [][]string
@@ -44,18 +48,23 @@ type Session struct {
 	leader   *track
 	lastSeen time.Time
 	played   bool
+	// waiting counts the player's open requests to leading tracks.
+	waiting int
+	journal journal.Journal
 	energy
 	plans plans
 	timer *time.Timer
 }
 
-func newSession(r *Registry, id, key, policyName string, client *upstream.Client) *Session {
+func newSession(r *Registry, id, key string, choice Choice, client *upstream.Client) *Session {
+	tag := strings.ToLower(rand.Text()[:10])
+	client.Tag(tag)
 	s := &Session{
-		ID: id, Client: client, registry: r, key: key, policy: policyName, began: time.Now(), lastSeen: time.Now(),
-		log:        r.options.Logger.With("playback", id[:6]),
+		ID: id, Tag: tag, Client: client, registry: r, key: key, choice: choice, began: time.Now(), lastSeen: time.Now(),
+		log:        r.options.Logger.With("playback", tag),
 		trackNames: map[string]string{}, scopes: map[string]bool{}, tracks: map[string]*track{},
 	}
-	s.ledger = policy.NewLedger(r.options.Policy.Device)
+	s.ledger = policy.NewLedger(r.tuning.Load().Device)
 	s.life, s.stop = context.WithCancel(r.life)
 	return s
 }
@@ -123,47 +132,4 @@ func (s *Session) advance() {
 		s.timer = nil
 		s.advance()
 	})
-}
-
-// Status is a session as the status API shows it.
-type Status struct {
-	ID     string `json:"id"`
-	Policy string `json:"policy"`
-	// Notice says why some or all of the video is not steered.
-	Notice   string  `json:"notice,omitempty"`
-	Idle     float64 `json:"idle_s"`
-	Position float64 `json:"position_s"`
-	Buffer   float64 `json:"buffer_s"`
-	// Energy is that of the radios for steered media, modelled.
-	Energy float64 `json:"energy_j"`
-	// Rung is the one last chosen, and Reason says why.
-	Rung   *Rung  `json:"rung,omitempty"`
-	Reason string `json:"reason,omitempty"`
-}
-
-// A Rung describes one step of the ladder; Index counts from the lowest.
-type Rung struct {
-	Index     int           `json:"index"`
-	Width     int           `json:"width"`
-	Height    int           `json:"height"`
-	Bandwidth media.Bitrate `json:"bandwidth"`
-}
-
-// Status describes the session now.
-func (s *Session) Status() Status {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	now := time.Now()
-	position := s.playhead.At(now)
-	status := Status{ID: s.ID, Policy: s.policy, Notice: s.notice, Idle: now.Sub(s.lastSeen).Seconds(), Position: position.Seconds()}
-	status.Energy = s.ledger.Joules(now.Sub(s.began))
-	if len(s.tracks) == 0 {
-		status.Policy = Player
-	}
-	if t := s.leader; t != nil {
-		r := t.ladder.Rungs[t.decision.Rung]
-		status.Rung, status.Reason = &Rung{t.decision.Rung, r.Width, r.Height, r.Bandwidth}, t.decision.Reason
-		status.Buffer = max(t.arrivedUntil()-position, 0).Seconds()
-	}
-	return status
 }

@@ -57,18 +57,25 @@ func newTrack(s *Session, ladder *media.Ladder, live, leads bool) (*track, error
 		session: s, ladder: ladder, live: live, leads: leads, blocked: -1,
 		segments: map[int64]*segment{}, pinned: map[int64]uint8{}, sizes: make([]sizeRatio, len(ladder.Rungs)),
 	}
-	title := policy.Title{Segments: ladder.Len(), Segment: t.describe}
-	if live {
+	return t, t.startPolicy()
+}
+
+// startPolicy gives the track the session's policy, with no history. A failure leaves the one before.
+func (t *track) startPolicy() error {
+	s, title := t.session, policy.Title{Segments: t.ladder.Len(), Segment: t.describe}
+	if t.live {
 		title.Segments = policy.Endless
 	}
-	for _, rung := range ladder.Rungs {
+	for _, rung := range t.ladder.Rungs {
 		title.Rates = append(title.Rates, rung.Bandwidth)
 	}
-	options := s.registry.options.Policy
-	options.Name, options.Planner = s.policy, s.planOnOrigin
-	var err error
-	t.playback, err = policy.NewPlayback(title, options)
-	return t, err
+	options := *s.registry.tuning.Load()
+	options.Name, options.Planner = s.choice.Policy, s.planOnOrigin
+	playback, err := policy.NewPlayback(title, options)
+	if err == nil {
+		t.playback, t.current, t.restUntil = playback, nil, time.Time{}
+	}
+	return err
 }
 
 // A sizeRatio compares the segments of a rung that were seen with what its nominal rate made of them.

@@ -33,6 +33,7 @@ var (
 	local = slices.Concat(cmcd.Headers, PerRequest, []string{
 		"Connection", "Keep-Alive", "Proxy-Authorization", "Proxy-Connection", "Te", "Trailer", "Transfer-Encoding",
 		"Upgrade", "Accept-Encoding", "Content-Length", "Expect", "Http2-Settings", "Icy-Metadata", "Priority",
+		"Braid-Playback", "Braid-Path",
 	})
 )
 
@@ -61,6 +62,7 @@ type Client struct {
 
 	mu     sync.Mutex
 	player http.Header
+	tag    string
 }
 
 // NewClient starts with the headers of the player's first request.
@@ -82,6 +84,20 @@ func (c *Client) Observe(player http.Header) {
 			c.player[name] = values
 		}
 	}
+}
+
+// Tag names the playback in all later requests to a Braid origin.
+func (c *Client) Tag(playback string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.tag = playback
+}
+
+// Player is the player's User-Agent.
+func (c *Client) Player() string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.player.Get("User-Agent")
 }
 
 // KeepCookies takes over the cookies of a response that another Client fetched for the same player.
@@ -111,6 +127,9 @@ func (c *Client) Do(ctx context.Context, r Request) (*http.Response, error) {
 			r.Hints.Mirrors = append(r.Hints.Mirrors, u)
 		}
 	}
+	c.mu.Lock()
+	r.Hints.Playback = c.tag
+	c.mu.Unlock()
 	for range MaxRedirects + 1 {
 		req := &http.Request{Method: r.Method, URL: target, Header: c.headerFor(target)}
 		if req.Method == "" {

@@ -26,6 +26,8 @@ const (
 type Path struct {
 	// Disabled keeps all requests off the path.
 	Disabled bool
+	// Retired lets the path finish its ranges, and gives it no more.
+	Retired bool
 
 	ranges []*Range // in flight, oldest first
 	meter  meter
@@ -41,17 +43,13 @@ type Path struct {
 	// load is the bytes of late, which breaks ties between equal paths.
 	load float64
 
-	retired bool
 	down    bool
 	probeAt time.Time
 	backoff time.Duration
 }
 
 // Up reports whether the path is enabled and taken to work.
-func (p *Path) Up() bool { return !p.down && !p.Disabled && !p.retired }
-
-// Retire lets the path finish its ranges, and gives it no more.
-func (p *Path) Retire() { p.retired = true }
+func (p *Path) Up() bool { return !p.down && !p.Disabled && !p.Retired }
 
 // Latency is the measured round trip of a request, or an assumed one.
 func (p *Path) Latency() time.Duration {

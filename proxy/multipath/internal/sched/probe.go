@@ -16,7 +16,7 @@ const (
 // needs, so an idle transport sends nothing. Any answer brings a path back.
 func (s *Scheduler) probe(now time.Time) {
 	for _, p := range s.paths {
-		if !p.down || p.Disabled || p.retired {
+		if !p.down || p.Disabled || p.Retired {
 			continue
 		}
 		j := s.untried(now)

@@ -1,0 +1,74 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"braid/internal/bucket"
+)
+
+// describedFor is how long an object's size and ETag are reused. Every read checks them again.
+const describedFor = time.Second
+
+type remote struct {
+	*bucket.Bucket
+	described *lru.Cache[string, *object]
+}
+
+// NewBucket checks that s3://BUCKET/PREFIX can be listed.
+func NewBucket(ctx context.Context, location string, o bucket.Options) (Store, error) {
+	b, err := bucket.Open(location, o)
+	if err != nil {
+		return nil, err
+	}
+	if err := b.Check(ctx); err != nil {
+		b.Close()
+		return nil, err
+	}
+	described, _ := lru.New[string, *object](maxTags)
+	return &remote{b, described}, nil
+}
+
+func (s *remote) Open(ctx context.Context, name string) (File, error) {
+	if !Visible(name) {
+		return nil, fs.ErrNotExist
+	}
+	if o, ok := s.described.Get(name); ok && time.Since(o.at) < describedFor {
+		return o, nil
+	}
+	found, err := s.Stat(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	o := &object{found, s, name, time.Now()}
+	s.described.Add(name, o)
+	return o, nil
+}
+
+func (s *remote) Walk(ctx context.Context, visit func(string) bool) error {
+	return s.Bucket.Walk(ctx, func(name string) bool { return !Visible(name) || visit(name) })
+}
+
+type object struct {
+	bucket.Object
+	store *remote
+	name  string
+	at    time.Time
+}
+
+func (o *object) Info() Info { return Info{o.Size, o.Modified, o.ETag} }
+
+func (o *object) Range(ctx context.Context, offset, size int64) (io.ReadCloser, error) {
+	body, err := o.store.Range(ctx, o.Object, offset, size)
+	if errors.Is(err, bucket.ErrChanged) {
+		o.store.described.Remove(o.name)
+	}
+	return body, err
+}
+
+func (*object) Release() {}

@@ -1,0 +1,112 @@
+package titles
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"sync"
+
+	"braid/media"
+	"braid/origin/internal/store"
+)
+
+const (
+	// maxSegmentSize bounds a segment that is rewritten in memory.
+	maxSegmentSize = 64 << 20
+	// maxNumbered bounds the segments of all tracks whose numbers are kept.
+	maxNumbered = 200_000
+)
+
+// A Title is one version of a presentation. Its indexes are read when first needed.
+type Title struct {
+	store    store.Store
+	info     store.Info
+	manifest *media.Manifest
+
+	mu   sync.Mutex
+	loop *media.Loop
+	// places holds each file's segments in order.
+	places map[string][]place
+}
+
+type place struct {
+	from, to int64
+	number   int
+}
+
+// Fetcher reads the title's media from the store.
+func (t *Title) Fetcher(ctx context.Context) media.FetchFunc {
+	return func(r media.Resource) ([]byte, error) {
+		name, ok := nameOf(r.URLs[0])
+		if !ok {
+			return nil, errors.New("its media is on another server")
+		}
+		f, err := t.store.Open(ctx, name)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+		defer f.Release()
+		if !r.Partial {
+			r.Size = math.MaxInt64
+		}
+		return store.Read(ctx, f, r.Offset, r.Size, maxSegmentSize)
+	}
+}
+
+// Loop returns the title as a live stream, or says why it cannot be one.
+func (t *Title) Loop(ctx context.Context) (loop *media.Loop, err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.loop == nil {
+		t.loop, err = media.NewLoop(t.manifest, t.Fetcher(ctx))
+	}
+	return t.loop, err
+}
+
+// Index finds the title's segments. It fails if it can find none.
+func (t *Title) Index(ctx context.Context) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.places != nil {
+		return nil
+	}
+	if t.manifest.Live {
+		return errors.New("it is live already")
+	}
+	places, room, cause := map[string][]place{}, maxNumbered, errors.New("it has no media")
+	for _, set := range t.manifest.Sets {
+		for i := range set.Representations {
+			track, err := media.LoadLadder(set.Representations[i:i+1], t.Fetcher(context.WithoutCancel(ctx)))
+			if err != nil {
+				cause = err
+				continue
+			}
+			for n := 0; n < track.Len() && room > 0; n, room = n+1, room-1 {
+				s := track.Segment(0, n)
+				if !s.Partial {
+					s.Size = math.MaxInt64
+				}
+				name, _ := nameOf(s.URLs[0])
+				places[name] = append(places[name], place{s.Offset, s.Offset + s.Size, n + 1})
+			}
+		}
+	}
+	if len(places) == 0 {
+		return cause
+	}
+	t.places = places
+	return nil
+}
+
+func (t *Title) number(ctx context.Context, name string, offset int64) int {
+	if t.Index(ctx) != nil {
+		return 0
+	}
+	for _, p := range t.places[name] {
+		if p.from <= offset && offset < p.to {
+			return p.number
+		}
+	}
+	return 0
+}

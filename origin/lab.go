@@ -1,0 +1,130 @@
+package origin
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"path"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"braid/internal/etag"
+	"braid/media"
+	"braid/origin/internal/conditions"
+	"braid/origin/internal/titles"
+)
+
+// labPrefix is followed by a list of conditions and a file's name. A manifest's relative URLs stay under both.
+const labPrefix = reserved + "lab/"
+
+var (
+	// loopedName matches a manifest's name, or a file of its live stream, which is named as if the manifest were a folder.
+	loopedName = regexp.MustCompile(`^(.*\.(?i:mpd))(?:/(\d+/[^/]+))?$`)
+	rangeStart = regexp.MustCompile(`^bytes=(\d+)-`)
+)
+
+// A labRequest is one under some conditions.
+type labRequest struct {
+	*http.Request
+	conditions.Conditions
+	client, name string
+}
+
+func (o *Origin) serveLab(w http.ResponseWriter, r *http.Request) {
+	if !o.options.Lab {
+		refuse(w, http.StatusNotFound, "this origin was started without --lab")
+		return
+	}
+	list, name, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, labPrefix), "/")
+	c, err := conditions.Parse(list)
+	if err != nil {
+		refuse(w, http.StatusBadRequest, err.Error())
+		return
+	}
+	select {
+	case <-time.After(c.Delay):
+	case <-r.Context().Done():
+		return
+	}
+	req := labRequest{r, c, hostOf(r.RemoteAddr), name}
+	w = o.clients.Limit(r.Context(), c, req.client, w)
+	if c.Live {
+		err = o.serveLive(w, req)
+	} else {
+		err = o.serveOnDemand(w, req)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		o.fail(w, r, err)
+	} else if err != nil {
+		refuse(w, http.StatusUnprocessableEntity, fmt.Sprintf("%s cannot be served with %s: %v", name, list, err))
+	}
+}
+
+func (o *Origin) serveOnDemand(w http.ResponseWriter, r labRequest) error {
+	var number int
+	switch {
+	case r.Every == 0:
+	case titles.IsManifest(r.name): // A title whose segments cannot be found would pass the test unharmed.
+		title, err := o.catalog.Load(r.Context(), r.name)
+		if err == nil {
+			err = title.Index(r.Context())
+		}
+		if err != nil {
+			return err
+		}
+	default:
+		var offset int64
+		if m := rangeStart.FindStringSubmatch(r.Header.Get("Range")); m != nil {
+			offset, _ = strconv.ParseInt(m[1], 10, 64)
+		}
+		number = o.catalog.Number(r.Context(), r.name, offset)
+	}
+	if !o.failsOnPurpose(w, r, int64(number)) {
+		o.serveFile(w, r.Request, r.name)
+	}
+	return nil
+}
+
+func (o *Origin) serveLive(w http.ResponseWriter, r labRequest) error {
+	m := loopedName.FindStringSubmatch(r.name)
+	if m == nil {
+		return fs.ErrNotExist
+	}
+	title, err := o.catalog.Load(r.Context(), m[1])
+	if err != nil {
+		return err
+	}
+	loop, err := title.Loop(r.Context())
+	if err != nil {
+		return err
+	}
+	var (
+		data   []byte
+		number int64
+	)
+	if m[2] == "" {
+		// "./" keeps a colon in the name from passing for a scheme.
+		data, err = loop.Manifest(time.Now(), "./"+titles.Escape(path.Base(m[1]))+"/")
+	} else {
+		data, number, err = loop.File(m[2], time.Now(), title.Fetcher(r.Context()))
+	}
+	if err != nil || o.failsOnPurpose(w, r, number) {
+		return err
+	}
+	w.Header().Set("Content-Type", media.ContentType(r.name))
+	w.Header().Set("Etag", etag.OfBytes(data))
+	http.ServeContent(w, r.Request, "", time.Time{}, bytes.NewReader(data))
+	return nil
+}
+
+func (o *Origin) failsOnPurpose(w http.ResponseWriter, r labRequest, number int64) bool {
+	fails := o.clients.Fails(r.Conditions, r.client, r.name, number)
+	if fails {
+		refuse(w, r.Status, fmt.Sprintf("segment %d fails, as error=%d asks", number, r.Every))
+	}
+	return fails
+}

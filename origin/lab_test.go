@@ -1,0 +1,140 @@
+package origin_test
+
+import (
+	"bytes"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"braid/internal/mediatest"
+	"braid/media"
+	"braid/origin"
+)
+
+func TestTheLabIsOffByDefaultAndNamesMistakes(t *testing.T) {
+	if w := ask(open(t, origin.Options{Dir: sample}), "GET", "/_braid/lab/delay=0s/v0.mp4"); w.Code != 404 || !strings.Contains(w.Body.String(), "--lab") {
+		t.Errorf("got %d %s", w.Code, w.Body)
+	}
+	dir := t.TempDir()
+	mediatest.Write(t, dir, "live.mpd", []byte(`<MPD type="dynamic"><Period/></MPD>`))
+	o := open(t, origin.Options{Dir: dir, Lab: true})
+	for target, want := range map[string]string{
+		"rate=fast/f": "400 rate=2M", "rate=1/f": "400 from 8k", "delay=1h/f": "400 up to 30s", "error=0/f": "400 error=5", "once/f": "400 need error=N",
+		"error=2,status=200/f": "400 400 to 599", "loss=1/f": "400 one of rate=", "live/gone.mpd": "404 no such", "delay=0s/../secret": "404 no such",
+		"live/live.mpd": "422 only a finished title", "error=2/live.mpd": "422 live already",
+	} {
+		if w := ask(o, "GET", "/_braid/lab/"+target); fmt.Sprint(w.Code) != want[:3] || !strings.Contains(w.Body.String(), want[4:]) {
+			t.Errorf("%s: got %d %s", target, w.Code, w.Body)
+		}
+	}
+}
+
+func TestOneAddressesRequestsShareTheRateAfterTheDelay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		o, began := open(t, origin.Options{Dir: sample, Lab: true}), time.Now()
+		var group sync.WaitGroup
+		for range 2 {
+			group.Go(func() {
+				w := ask(o, "GET", "/_braid/lab/rate=800k,delay=300ms/v3.mp4", "Range", "bytes=0-499999")
+				if !bytes.Equal(w.Body.Bytes(), mediatest.Read(t, sample, "v3.mp4")[:500_000]) {
+					t.Error("the bytes differ")
+				}
+			})
+		}
+		if group.Wait(); (time.Since(began) - 10300*time.Millisecond).Abs() > 30*time.Millisecond {
+			t.Errorf("a megabyte took %v", time.Since(began))
+		}
+	})
+}
+
+// fetcher fetches through h, and reports a refusal as an error that is its status.
+func fetcher(h http.Handler) media.FetchFunc {
+	return func(r media.Resource) ([]byte, error) {
+		var headers []string
+		if r.Partial {
+			headers = []string{"Range", fmt.Sprintf("bytes=%d-%d", r.Offset, r.Offset+r.Size-1)}
+		}
+		w := ask(h, "GET", r.URLs[0], headers...)
+		if w.Code >= 300 {
+			return nil, fmt.Errorf("%d", w.Code)
+		}
+		return w.Body.Bytes(), nil
+	}
+}
+
+// tracks returns the lowest Representation of each set.
+func tracks(fetch media.FetchFunc, url string) (found []*media.Ladder) {
+	for _, set := range must(media.ParseManifest(must(fetch(media.Resource{URLs: []string{url}})), url)).Sets {
+		found = append(found, must(media.LoadLadder(set.Representations[:1], fetch)))
+	}
+	return found
+}
+
+func TestEveryNthSegmentFails(t *testing.T) {
+	for _, dir := range []string{sample, mediatest.Foreign(t, 14, mediatest.H264, "")} {
+		fetch := fetcher(open(t, origin.Options{Dir: dir, Lab: true}))
+		for list, want := range map[string]string{"error=3": "3:503 3:503 6:503 6:503", "error=3,status=404,once": "3:404 6:404"} {
+			track := tracks(fetch, "http://origin/_braid/lab/"+list+"/manifest.mpd")[0]
+			var failed []string
+			for try := range 2 * 7 {
+				if _, err := fetch(track.Segment(0, try/2).Resource); err != nil {
+					failed = append(failed, fmt.Sprint(try/2+1, ":", err))
+				}
+			}
+			if strings.Join(failed, " ") != want {
+				t.Errorf("%s: got %v, want %s", list, failed, want)
+			}
+		}
+	}
+}
+
+func TestALoopedTitleRunsOnWithoutAGap(t *testing.T) {
+	const url = "http://origin/_braid/lab/live/manifest.mpd"
+	foreign := mediatest.Foreign(t, 6, mediatest.H264, "-use_timeline 0")
+	for dir, original := range map[string][]string{sample: mediatest.Frames(t, sample+"/v0.mp4"), foreign: mediatest.ForeignFrames(t, foreign)[0]} {
+		var manifest, video []byte
+		synctest.Test(t, func(t *testing.T) {
+			time.Sleep(26*365*24*time.Hour + 1234567*time.Millisecond)
+			// The manifest and the media come from different origins.
+			fetch, replica := fetcher(open(t, origin.Options{Dir: dir, Lab: true})), fetcher(open(t, origin.Options{Dir: dir, Lab: true}))
+			manifest = must(fetch(media.Resource{URLs: []string{url}}))
+			for i := range tracks(fetch, url) {
+				track := tracks(fetch, url)[i]
+				file, last := track.Init(), track.Segment(0, track.Len()-1)
+				for n := range track.Len() {
+					s := track.Segment(0, n)
+					data := must(replica(s.Resource))
+					if got := must(track.Examine(0, data)).Start; (got - s.Start).Abs() > 90*time.Millisecond {
+						t.Fatalf("track %d: a segment for %v holds %v", i, s.Start, got)
+					}
+					file = append(slices.Clip(file), data...)
+				}
+				edge := last.Start + last.Duration
+				if behind := time.Since(time.Unix(0, int64(edge))); behind < 0 || behind > 2100*time.Millisecond {
+					t.Errorf("track %d ends %v ago", i, behind)
+				}
+				time.Sleep(2100 * time.Millisecond)
+				next := tracks(fetch, url)[i]
+				if newest := next.Segment(0, next.Len()-1); newest.Start < edge-time.Millisecond {
+					t.Errorf("track %d has not moved on", i)
+				}
+				if _, err := fetch(media.Resource{URLs: []string{fmt.Sprintf("%s/%d/%d.m4s", url, i, int64(1)<<62)}}); err == nil || err.Error() != "404" {
+					t.Errorf("a segment of the future: %v", err)
+				}
+				if i == 0 {
+					video = file
+				}
+			}
+		})
+		mediatest.CheckSchema(t, manifest)
+		frames := mediatest.Frames(t, mediatest.Write(t, t.TempDir(), "live.mp4", video))
+		if laps := strings.Join(slices.Repeat(original, 12), ""); len(frames) < 3*len(original) || !strings.Contains(laps, strings.Join(frames, "")) {
+			t.Errorf("the %d frames are not the title's %d over and over", len(frames), len(original))
+		}
+	}
+}
