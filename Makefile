@@ -1,6 +1,6 @@
 NEED := sh .ci/need
 LINT := go tool -modfile=.ci/lint.mod golangci-lint
-VENDOR := web/static/vendor/dash.all.min.js
+VENDOR := web/static/vendor/uPlot.iife.min.js
 MODULES := web/node_modules/.package-lock.json
 LINUX_ONLY := $(if $(filter Linux,$(shell uname)),ip)
 
@@ -67,4 +67,4 @@ $(MODULES): web/package-lock.json
 
 $(VENDOR): $(MODULES)
 	mkdir -p $(@D)
-	cp web/node_modules/dashjs/dist/modern/umd/dash.all.min.js $@
+	cd web/node_modules && cp dashjs/dist/modern/umd/dash.all.min.js uplot/dist/uPlot.min.css uplot/dist/uPlot.iife.min.js ../static/vendor

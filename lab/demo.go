@@ -12,7 +12,6 @@ import (
 	"os"
 	"time"
 
-	"braid/internal/shape"
 	"braid/lab/internal/sample"
 	"braid/media"
 	"braid/origin"
@@ -22,17 +21,6 @@ import (
 
 // demoLength is how long a shorter video is made by repeating it.
 const demoLength = 5 * time.Minute
-
-// demoLinks have rates that are parts of the top rung's: neither carries it, and together they do with room to spare.
-var demoLinks = []struct {
-	name    string
-	part    float64
-	rtt     time.Duration
-	metered bool
-}{
-	{"wifi", 0.85, 20 * time.Millisecond, false},
-	{"cellular", 0.75, 50 * time.Millisecond, true},
-}
 
 // DemoOptions configure a Demo. The zero value plays the embedded sample.
 type DemoOptions struct {
@@ -45,7 +33,7 @@ type DemoOptions struct {
 type Demo struct {
 	// Proxy is what to serve to players.
 	Proxy *proxy.Proxy
-	// Top is the top rung's rate, and Links each link's by name.
+	// Top is the top rung's rate, and Links each link's first one by name.
 	Top   media.Bitrate
 	Links map[string]media.Bitrate
 
@@ -72,10 +60,11 @@ func (d *Demo) start(ctx context.Context, o DemoOptions) error {
 	}
 	// DBAS uses both links in full, where the default policy would spare the metered one.
 	options := proxy.Options{Policy: "dbas", Upstream: "http://" + address + "/" + media.ManifestName, Logger: o.Logger}
-	for _, l := range demoLinks {
-		d.Links[l.name] = media.Bitrate(l.part * float64(d.Top))
-		dial := shape.NewLink(d.Links[l.name], l.rtt).Dialer((&net.Dialer{}).DialContext)
-		options.Paths = append(options.Paths, multipath.Path{Name: l.name, Metered: l.metered, Dial: dial})
+	links := newDemoLinks(d.Top)
+	options.Extension = links
+	for _, l := range links.Links {
+		d.Links[l.Name] = l.Rate
+		options.Paths = append(options.Paths, multipath.Path{Name: l.Name, Metered: l.metered, Dial: l.shaper.Dialer((&net.Dialer{}).DialContext)})
 	}
 	if d.Proxy, err = proxy.New(ctx, options); err != nil {
 		return err

@@ -24,6 +24,8 @@ func (f *linkFlags) register(cmd *cobra.Command) {
 		"`SPEC` of a link: an interface or local address, then metered, proto=, origin= or name= (default: every interface)")
 	flags.StringVar(&f.proto, "proto", "auto", "`protocol` for paths that name none: auto, h1, h2, h3 or mptcp")
 	flags.StringVar(&f.ca, "ca", "", "PEM `file` of certificates to trust besides the system's")
+	suggest(cmd, "proto", "auto", "h1", "h2", "h3", "mptcp")
+	_ = cmd.RegisterFlagCompletionFunc("path", suggestInterfaces)
 }
 
 func (f *linkFlags) options() (o multipath.Options, err error) {
@@ -65,7 +67,7 @@ func withTrustHint(err error) error {
 
 // shellWord quotes s if a shell would split it.
 func shellWord(s string) string {
-	if strings.ContainsAny(s, " \t'&;()$*?") {
+	if strings.ContainsAny(s, " \t'&;()$*?<>|") {
 		return `"` + s + `"`
 	}
 	return s

@@ -44,13 +44,30 @@ func run() int {
 
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:           "braid",
-		Short:         "Play one DASH stream over all of a machine's network links at once",
-		Example:       "  braid demo",
+		Use:   "braid",
+		Short: "Play one DASH stream over all of a machine's network links at once",
+		Long:  "Play one DASH stream over all of a machine's network links at once.\n\n" + environmentHelp,
+		Example: `  braid demo
+  braid package talk.mp4 -o site/talk && braid origin site
+  braid proxy https://example.com/show/manifest.mpd
+  braid compare --preset lossy`,
+		Version: describeVersion(),
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			if err := applyEnvironment(cmd); err != nil {
+				return err
+			}
+			if format, _ := cmd.Flags().GetString("log-format"); format != "" && format != "text" && format != "json" {
+				return fmt.Errorf("--log-format %q is neither text nor json", format)
+			}
+			return nil
+		},
 		SilenceErrors: true, SilenceUsage: true, DisableSuggestions: true,
 	}
 	root.PersistentFlags().BoolP("verbose", "v", false, "log every decision and request")
-	root.AddCommand(demoCommand(), packageCommand(), inspectCommand(), originCommand(), proxyCommand(), pathsCommand(), simCommand())
+	root.PersistentFlags().String("log-format", "text", "`format` of logs: text or json")
+	suggest(root, "log-format", "text", "json")
+	root.AddCommand(demoCommand(), packageCommand(), inspectCommand(), originCommand(), proxyCommand(), pathsCommand(), simCommand(), compareCommand())
+	addCompletion(root)
 	return root
 }
 
@@ -68,11 +85,19 @@ func failed(err error) error {
 }
 
 func logger(cmd *cobra.Command) *slog.Logger {
-	level := slog.LevelInfo
+	options := &slog.HandlerOptions{Level: slog.LevelInfo}
 	if verbose, _ := cmd.Flags().GetBool("verbose"); verbose {
-		level = slog.LevelDebug
+		options.Level = slog.LevelDebug
 	}
-	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
+	if logsJSON(cmd) {
+		return slog.New(slog.NewJSONHandler(&stderr, options))
+	}
+	return slog.New(slog.NewTextHandler(&stderr, options))
+}
+
+func logsJSON(cmd *cobra.Command) bool {
+	format, _ := cmd.Flags().GetString("log-format")
+	return format == "json"
 }
 
 // oneArgument accepts one argument, or none if least is 0, and names what is missing.

@@ -56,6 +56,7 @@ func originCommand() *cobra.Command {
 	flags.DurationVar(&f.limits.StallTimeout, "stall-timeout", time.Minute, "end a response that the client has not read from for this long; 0 for never")
 	flags.DurationVar(&f.limits.Grace, "shutdown-grace", 30*time.Second, "how long responses under way get to finish on stopping")
 	registerStorage(cmd, &f.s3)
+	suggest(cmd, "congestion", "reno", "cubic", "bbr")
 	return cmd
 }
 
@@ -86,6 +87,7 @@ func runOrigin(cmd *cobra.Command, f originFlags) error {
 		return err
 	}
 	defer handler.Close()
+	defer tuneCollector()()
 	l := f.limits
 	l.ErrorLog = serverLog(cmd)
 	var banner string

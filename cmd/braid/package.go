@@ -69,6 +69,8 @@ func packageCommand() *cobra.Command {
 	flags.DurationVar(&o.Pattern, "pattern", 0, "package a test pattern of this length instead of a file")
 	flags.BoolVar(&o.Force, "force", false, "replace the output if it holds a presentation")
 	registerStorage(cmd, &s3)
+	suggest(cmd, "codec", "h264", "hevc", "av1")
+	suggest(cmd, "layout", "single", "segments")
 	return cmd
 }
 

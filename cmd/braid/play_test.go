@@ -1,48 +1,16 @@
 package main
 
 import (
-	"bufio"
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"os"
-	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
-	"braid/internal/browsertest"
 	"braid/internal/mediatest"
 )
-
-// start runs a braid server until the test ends, and returns the first match of pattern in what it prints.
-func start(t *testing.T, env []string, pattern string, args ...string) string {
-	t.Helper()
-	cmd := exec.Command("braid", args...)
-	cmd.Env, cmd.Stderr = append(os.Environ(), env...), t.Output()
-	stdout, err := cmd.StdoutPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() {
-		_ = cmd.Process.Signal(os.Interrupt)
-		if err := cmd.Wait(); err != nil {
-			t.Errorf("braid %s did not stop cleanly: %v", args[0], err)
-		}
-	})
-	for lines := bufio.NewScanner(stdout); lines.Scan(); {
-		if match := regexp.MustCompile(pattern).FindString(lines.Text()); match != "" {
-			return match
-		}
-	}
-	t.Fatalf("braid %s never printed %s", args[0], pattern)
-	return ""
-}
 
 func bytesByPath(t *testing.T, manifestURL string) (sizes []int64) {
 	resp, err := http.Get(strings.Replace(manifestURL, "manifest.mpd", "_braid/api/status", 1))
@@ -91,39 +59,5 @@ func TestPackagedVideoPlaysExactlyOverTwoLinks(t *testing.T) {
 			}
 			mediatest.CheckExact(t, mediatest.Frames(t, url+"?policy=player"), rungs[:1])
 		})
-	}
-}
-
-func TestChromiumPlaysTheDemoAcrossARungChange(t *testing.T) {
-	if _, err := os.Stat(mediatest.Root("web", "static", "vendor")); err != nil {
-		mediatest.Unavailable(t, "the build has no dash.js; 'make test' fetches it")
-	}
-	page := browsertest.Open(t, start(t, []string{"PATH="}, `http://[\d.:]+/`, "demo", "--listen", "127.0.0.1:0"))
-	page.WaitFor(`document.querySelector("video")`)
-	browsertest.Eval[bool](page, `
-		window.video = document.querySelector("video");
-		window.heights = new Set();
-		window.failed = false;
-		video.addEventListener("error", () => failed = true);
-		setInterval(() => video.videoHeight && heights.add(video.videoHeight), 50), true`)
-	page.WaitFor(`failed || video.currentTime > 7 && heights.size > 1`)
-	page.Screenshot("demo")
-
-	if problem := browsertest.Eval[string](page, `(failed ? "media error" : "") + document.querySelector("#problem").textContent`); problem != "" {
-		t.Fatal(problem)
-	}
-	if !browsertest.Eval[bool](page, `video.webkitAudioDecodedByteCount > 0 && video.duration === 300`) {
-		t.Error("there is no sound, or the video is not five minutes long")
-	}
-	if links := browsertest.Eval[string](page, `document.querySelector("#links").innerText`); !regexp.MustCompile(
-		`(?s)wifi\s+[1-9][\d.]* .bit/s.*cellular\s+[1-9][\d.]* .bit/s`).MatchString(links) {
-		t.Errorf("the links show %q", links)
-	}
-
-	// The seek lands just before a point where the sample repeats.
-	browsertest.Eval[float64](page, `video.currentTime = 206`)
-	page.WaitFor(`failed || video.currentTime > 209.5`)
-	if browsertest.Eval[bool](page, "failed") {
-		t.Error("a media error followed the seek")
 	}
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/vbauerster/mpb/v8"
 	"github.com/vbauerster/mpb/v8/decor"
-	"golang.org/x/term"
 )
 
 const (
@@ -35,7 +34,7 @@ func newProgress(name string) *progress {
 func (p *progress) report(fraction float64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !term.IsTerminal(int(os.Stderr.Fd())) {
+	if !inTerminal() {
 		if time.Since(p.logged) >= logProgressEvery && fraction < 1 {
 			p.logged = time.Now()
 			fmt.Fprintf(os.Stderr, "%s: %.0f%%, %s\n", p.name, 100*fraction, p.timeLeft(fraction))

@@ -1,12 +1,15 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"os"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/net/http/httpguts"
@@ -64,6 +67,7 @@ func proxyCommand() *cobra.Command {
 	flags.StringVar(&o.Policy, "policy", policy.Default, "`name` of the policy: "+strings.Join(proxy.Policies(), ", "))
 	flags.StringArrayVar(&headers, "header", nil, "`'Name: value'` to send to the upstream's host")
 	flags.StringArrayVar(&o.Hosts, "allow-host", nil, "`name` that players may use for the proxy, besides localhost and addresses")
+	suggest(cmd, "policy", proxy.Policies()...)
 	return cmd
 }
 
@@ -97,7 +101,7 @@ func runProxy(cmd *cobra.Command, o proxy.Options, address string) error {
 	defer p.Close()
 	var names []string
 	for _, path := range p.Paths() {
-		names = append(names, path.Name+map[bool]string{true: " (metered)"}[path.Metered])
+		names = append(names, pathLabel(path))
 	}
 	fmt.Fprintf(cmd.OutOrStdout(), "Paths   %s\nPolicy  %s\n", strings.Join(names, ", "), o.Policy)
 	return serveProxy(cmd, p, listener)
@@ -105,7 +109,21 @@ func runProxy(cmd *cobra.Command, o proxy.Options, address string) error {
 
 func serveProxy(cmd *cobra.Command, p *proxy.Proxy, listener net.Listener) error {
 	printURLs(cmd.OutOrStdout(), "http://"+reachableAt(listener.Addr()), p.ManifestPath())
-	return origin.Serve(cmd.Context(), p, origin.Listeners{Plain: listener, ErrorLog: serverLog(cmd)})
+	began := time.Now()
+	ctx, stop := context.WithCancel(cmd.Context())
+	var showing sync.WaitGroup
+	if inTerminal() {
+		showing.Go(func() { showPaths(ctx, p.Paths) })
+	}
+	err := origin.Serve(ctx, p, origin.Listeners{Plain: listener, ErrorLog: serverLog(cmd)})
+	stop()
+	showing.Wait()
+	if totals := p.Totals(); logsJSON(cmd) {
+		logger(cmd).Info("stopped", "playbacks", totals.Playbacks, "segments", totals.Segments, "stalls", totals.Stalls)
+	} else {
+		writeSummary(&stderr, time.Since(began), totals, p.Paths())
+	}
+	return err
 }
 
 func printURLs(out io.Writer, base, manifest string) {

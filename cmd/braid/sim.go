@@ -54,6 +54,7 @@ func simCommand() *cobra.Command {
 	flags.BoolVar(&out.json, "json", false, "print JSON instead of a table")
 	flags.StringVar(&out.csv, "csv", "", "also write every result to a CSV `file`")
 	flags.StringVar(&out.report, "report", "", "also write an HTML report to a `file`")
+	suggest(cmd, "policy", append(policy.Names(), "oracle", "all")...)
 	return cmd
 }
 

@@ -3,11 +3,13 @@ package browsertest
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"path/filepath"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 
 	"braid/internal/mediatest"
@@ -29,7 +31,7 @@ func Open(t testing.TB, url string) *Page {
 	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(mediatest.Need(t, "chromium", "chromium-browser", "google-chrome")),
-		chromedp.WindowSize(1200, 720), chromedp.DisableGPU, chromedp.WSURLReadTimeout(time.Minute),
+		chromedp.DisableGPU, chromedp.WSURLReadTimeout(time.Minute),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("autoplay-policy", "no-user-gesture-required"),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
@@ -44,10 +46,38 @@ func Open(t testing.TB, url string) *Page {
 		stopBrowser()
 		stopTimer()
 	})
-	if err := chromedp.Do(ctx, chromedp.Navigate(url)); err != nil {
-		t.Fatal(err)
+	p := &Page{t, ctx}
+	p.do(chromedp.EmulateViewport(1280, 800), chromedp.Navigate(url))
+	return p
+}
+
+func (p *Page) do(steps ...chromedp.Action[chromedp.Void]) {
+	p.t.Helper()
+	if err := chromedp.Do(p.ctx, steps...); err != nil {
+		p.t.Fatal(err)
 	}
-	return &Page{t, ctx}
+}
+
+// Look changes the screen's size, and whether the user prefers "light" or "dark".
+func (p *Page) Look(width, height int64, scheme string) {
+	p.t.Helper()
+	p.do(chromedp.EmulateViewport(width, height))
+	preference := emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}
+	if _, err := chromedp.Call(p.ctx, emulation.SetEmulatedMedia, preference); err != nil {
+		p.t.Fatal(err)
+	}
+}
+
+// Type presses Tab until the first element that matches selector has the focus, and then presses keys.
+func (p *Page) Type(selector, keys string) {
+	p.t.Helper()
+	const mostTabs = 120
+	for tabs := 0; !Eval[bool](p, fmt.Sprintf("document.activeElement === document.querySelector(%q)", selector)); tabs++ {
+		if p.do(chromedp.KeyEvent("\t")); tabs == mostTabs {
+			p.t.Fatalf("the keyboard cannot reach %s", selector)
+		}
+	}
+	p.do(chromedp.KeyEvent(keys))
 }
 
 // Eval returns the value of a JavaScript expression.
@@ -60,10 +90,10 @@ func Eval[T any](p *Page, expression string) T {
 	return value
 }
 
-// WaitFor waits until a JavaScript expression is true.
+// WaitFor waits until a JavaScript expression, which may use await, is true.
 func (p *Page) WaitFor(condition string) {
 	p.t.Helper()
-	for deadline := time.Now().Add(waitLimit); !Eval[bool](p, "Boolean("+condition+")"); time.Sleep(100 * time.Millisecond) {
+	for deadline := time.Now().Add(waitLimit); !Eval[bool](p, "(async () => Boolean("+condition+"))()"); time.Sleep(100 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			p.t.Fatalf("never true: %s\nthe page says: %s", condition, Eval[string](p, "document.body.innerText"))
 		}

@@ -1,30 +1,38 @@
-import { find } from "./dom.js";
+import { find, setNotice } from "./dom.js";
+import { howToGetThem, vendor } from "./vendor.js";
 
 /** @type {import("dashjs").MediaPlayerClass | undefined} */
 let player;
+let playing = "";
 
-/** @param {string} message An empty one clears the last. */
-export function showProblem(message) {
-  const problem = find("#problem", HTMLElement);
-  problem.textContent = message;
-  problem.hidden = message === "";
-}
-
-/** @param {string} url */
-export function play(url) {
-  const { dashjs } = /** @type {{dashjs?: typeof import("dashjs")}} */ (/** @type {unknown} */ (globalThis));
-  if (!dashjs) {
-    showProblem(`This build has no player. Build Braid with "make", which needs npm, or open ${url} in any DASH player.`);
+/**
+ * @param {string} url
+ * @param {{cmcd?: boolean, from?: number}} [options] CMCD tells the proxy where the playhead is.
+ */
+export function play(url, { cmcd = false, from } = {}) {
+  if (!vendor.dashjs) {
+    setNotice("#problem", `This build has no player. ${howToGetThem}, or open ${url} in any DASH player.`);
     return;
   }
-  showProblem("");
-  player?.destroy();
-  player = dashjs.MediaPlayer().create();
-  // CMCD tells the proxy where the playhead is.
-  player.updateSettings({ streaming: { cmcd: { enabled: true } } });
+  stop();
+  [player, playing] = [vendor.dashjs.MediaPlayer().create(), url];
+  player.updateSettings({ streaming: { cmcd: { enabled: cmcd }, utcSynchronization: { defaultTimingSource: { scheme: "", value: "" } } } });
   player.on("error", (event) => {
     const { error } = /** @type {{error?: {message?: string}}} */ (event);
-    showProblem(`The player failed: ${error?.message ?? "unknown error"}`);
+    setNotice("#problem", `The player failed: ${error?.message ?? "unknown error"}`);
   });
-  player.initialize(find("#video", HTMLVideoElement), url, true);
+  player.initialize(find("#video", HTMLVideoElement), url, true, from);
+}
+
+/** Fetches the manifest again and carries on, if anything is playing. */
+export function reload() {
+  if (player) {
+    play(playing, { cmcd: true, from: player.isDynamic() ? undefined : find("#video", HTMLVideoElement).currentTime });
+  }
+}
+
+export function stop() {
+  setNotice("#problem", "");
+  player?.destroy();
+  player = undefined;
 }

@@ -1,5 +1,5 @@
-// Command bench measures the proxy beside its peers on emulated packet links,
-// and prints the tables of docs/performance.md. "make bench" runs it.
+// Command bench measures the proxy, the origin and the packager beside their
+// peers, and prints the tables of docs/performance.md. "make bench" runs it.
 package main
 
 import (
@@ -17,7 +17,7 @@ type bench struct {
 	runs  int
 	// links narrows the scenarios to those with this text in their name.
 	links string
-	// root is the folder that nginx serves.
+	// root is the folder that is served.
 	root string
 }
 
@@ -28,6 +28,7 @@ var suites = []struct {
 	{"files", (*bench).files}, {"outage", (*bench).outage}, {"uneven", (*bench).uneven},
 	{"dash", (*bench).dash}, {"loopback", (*bench).loopback}, {"agreement", (*bench).agreement}, {"walks", (*bench).walks},
 	{"packager", (*bench).packager},
+	{"origin", (*bench).origin}, {"protocols", (*bench).protocols}, {"viewers", (*bench).viewers}, {"cancel", (*bench).cancel},
 }
 
 func main() {
@@ -36,7 +37,11 @@ func main() {
 	flag.StringVar(&b.braid, "braid", "./braid", "the binary to measure")
 	flag.IntVar(&b.runs, "runs", 3, "repetitions of each measurement")
 	flag.StringVar(&b.links, "links", "", "run only the scenarios with this text in their name")
-	only := flag.String("only", "", "suites to run, from: files, outage, uneven, dash, loopback, agreement, walks, packager")
+	var names []string
+	for _, suite := range suites {
+		names = append(names, suite.name)
+	}
+	only := flag.String("only", "", "suites to run, from: "+strings.Join(names, ", "))
 	flag.Parse()
 	if err := b.run(*only); err != nil {
 		log.Fatal("bench: ", err)
@@ -68,6 +73,9 @@ func (s series) median() float64 {
 
 // format gives the median and the range.
 func (s series) format(verb string) string {
+	if len(s) == 0 {
+		return "–"
+	}
 	return fmt.Sprintf(verb+" ("+verb+"–"+verb+")", s.median(), slices.Min(s), slices.Max(s))
 }
 

@@ -3,6 +3,7 @@ package titles
 
 import (
 	"context"
+	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -86,11 +87,16 @@ func (c *Catalog) appendSummary(ctx context.Context, list []Summary, name string
 	}
 	defer f.Release()
 	at, known := slices.BinarySearchFunc(c.listing.Titles, name, func(s Summary, name string) int { return strings.Compare(s.Name, name) })
-	if known && c.listing.Titles[at].ETag == f.Info().ETag && c.listing.Titles[at].Problem == "" {
+	if known && c.listing.Titles[at].Version == versionOf(f) && c.listing.Titles[at].Problem == "" {
 		return append(list, c.listing.Titles[at])
 	}
 	m, err := parse(ctx, f, name)
-	return append(list, summarize(name, f.Info().ETag, m, err))
+	return append(list, summarize(name, versionOf(f), m, err))
+}
+
+// versionOf includes the time, since a title that is packaged again may have the same manifest and other media.
+func versionOf(manifest store.File) string {
+	return fmt.Sprintf("%s-%x", strings.Trim(manifest.Info().ETag, `"`), manifest.Info().Modified.UnixNano())
 }
 
 func parse(ctx context.Context, f store.File, name string) (*media.Manifest, error) {
@@ -108,15 +114,14 @@ func (c *Catalog) Load(ctx context.Context, name string) (*Title, error) {
 		return nil, err
 	}
 	defer f.Release()
-	// A title that is packaged again may have the same manifest and other media, so the time counts too.
-	if t, ok := c.loaded.Get(name); ok && t.info.ETag == f.Info().ETag && t.info.Modified.Equal(f.Info().Modified) {
+	if t, ok := c.loaded.Get(name); ok && t.version == versionOf(f) {
 		return t, nil
 	}
 	m, err := parse(ctx, f, name)
 	if err != nil {
 		return nil, err
 	}
-	t := &Title{store: c.store, info: f.Info(), manifest: m}
+	t := &Title{store: c.store, version: versionOf(f), manifest: m}
 	c.loaded.Add(name, t)
 	return t, nil
 }

@@ -15,7 +15,8 @@ type Summary struct {
 	// Name is the manifest's in the store, and Path the same as a URL's.
 	Name string `json:"name"`
 	Path string `json:"path"`
-	ETag string `json:"etag"`
+	// Version changes when the title is replaced.
+	Version string `json:"version"`
 	// Problem says why the manifest cannot be read. The file is served all the same.
 	Problem  string  `json:"problem,omitempty"`
 	Live     bool    `json:"live"`
@@ -35,8 +36,8 @@ type Rung struct {
 	Bandwidth media.Bitrate `json:"bandwidth"`
 }
 
-func summarize(name, etag string, m *media.Manifest, problem error) Summary {
-	s := Summary{Name: name, Path: "/" + Escape(name), ETag: etag, Rungs: []Rung{}}
+func summarize(name, version string, m *media.Manifest, problem error) Summary {
+	s := Summary{Name: name, Path: "/" + Escape(name), Version: version, Rungs: []Rung{}}
 	if problem != nil {
 		s.Problem = problem.Error()
 		return s

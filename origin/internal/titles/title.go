@@ -21,7 +21,7 @@ const (
 // A Title is one version of a presentation. Its indexes are read when first needed.
 type Title struct {
 	store    store.Store
-	info     store.Info
+	version  string
 	manifest *media.Manifest
 
 	mu   sync.Mutex

@@ -1,0 +1,153 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp/kb"
+
+	"braid/internal/browsertest"
+	"braid/internal/mediatest"
+)
+
+func openPage(t *testing.T, url string) *browsertest.Page {
+	if _, err := os.Stat(mediatest.Root("web", "static", "vendor")); err != nil {
+		mediatest.Unavailable(t, "the build has no dash.js; 'make test' fetches it")
+	}
+	page := browsertest.Open(t, url)
+	page.WaitFor(`document.querySelector("video")`)
+	browsertest.Eval[bool](page, `
+		window.$ = (selector) => document.querySelector(selector);
+		window.says = (selector, words) => $(selector)?.textContent.includes(words);
+		window.api = async (route) => (await fetch("api/" + route)).json(), true`)
+	return page
+}
+
+// checkLooks also checks that nothing came from another host, and that no text became markup.
+func checkLooks(t *testing.T, page *browsertest.Page, name string) {
+	t.Helper()
+	backgrounds := map[string]bool{}
+	for _, look := range []struct {
+		width  int64
+		scheme string
+	}{{360, "light"}, {1280, "dark"}, {1280, "light"}} {
+		page.Look(look.width, 800, look.scheme)
+		browsertest.Eval[bool](page, `new Promise((resolve) => setTimeout(resolve, 700, true))`)
+		page.Screenshot(fmt.Sprint(name, "-", look.width, "-", look.scheme))
+		if browsertest.Eval[bool](page, `document.documentElement.scrollWidth > document.documentElement.clientWidth`) {
+			t.Errorf("%s scrolls sideways at %d pixels", name, look.width)
+		}
+		backgrounds[browsertest.Eval[string](page, `getComputedStyle(document.documentElement).backgroundColor`)] = true
+	}
+	if len(backgrounds) != 2 {
+		t.Errorf("light and dark have the backgrounds %v", backgrounds)
+	}
+	if foreign := browsertest.Eval[[]string](page,
+		`performance.getEntriesByType("resource").map((r) => r.name).filter((url) => !url.startsWith(location.origin))`); len(foreign) > 0 {
+		t.Errorf("the page fetched %v", foreign)
+	}
+	if browsertest.Eval[bool](page, `$("marquee") !== null`) {
+		t.Error("text became markup")
+	}
+}
+
+func TestChromiumPlaysTheDemoAcrossARungChange(t *testing.T) {
+	page := openPage(t, start(t, []string{"PATH="}, baseURL, "demo", "--listen", "127.0.0.1:0"))
+	browsertest.Eval[bool](page, `
+		window.video = document.querySelector("video");
+		window.heights = new Set();
+		window.failed = false;
+		video.addEventListener("error", () => failed = true);
+		setInterval(() => video.videoHeight && heights.add(video.videoHeight), 50), true`)
+	page.WaitFor(`failed || video.currentTime > 7 && heights.size > 1`)
+
+	if problem := browsertest.Eval[string](page, `(failed ? "media error" : "") + document.querySelector("#problem").textContent`); problem != "" {
+		t.Fatal(problem)
+	}
+	if !browsertest.Eval[bool](page, `video.webkitAudioDecodedByteCount > 0 && video.duration === 300`) {
+		t.Error("there is no sound, or the video is not five minutes long")
+	}
+	if links := browsertest.Eval[string](page, `document.querySelector("#links").innerText`); !regexp.MustCompile(
+		`(?s)wifi\s+up\s+[1-9][\d.]* .bit/s.*cellular\s+up\s+[1-9][\d.]* .bit/s`).MatchString(links) {
+		t.Errorf("the links show %q", links)
+	}
+
+	// The seek lands just before a point where the sample repeats.
+	browsertest.Eval[float64](page, `video.currentTime = 206`)
+	page.WaitFor(`failed || video.currentTime > 209.5`)
+	if browsertest.Eval[bool](page, "failed") {
+		t.Error("a media error followed the seek")
+	}
+}
+
+func TestTheDemoSurvivesACutAndIsControlledByKeyboard(t *testing.T) {
+	page := openPage(t, start(t, nil, baseURL, "demo", "--listen", "127.0.0.1:0"))
+	page.WaitFor(`$("#video").currentTime > 6 && $("#timeline rect.path0") && $("#timeline rect.path1") && $("#timeline .ssim") && /\dp: ./.test($("#reason").textContent)`)
+	if browsertest.Eval[bool](page, `document.documentElement.scrollHeight > innerHeight`) {
+		t.Error("the page is more than one screen")
+	}
+
+	page.Type(`[data-name="wifi"] button`, "\r")
+	page.WaitFor(`says('[data-name="wifi"] .state', "down")`)
+	browsertest.Eval[float64](page, `$("#video").currentTime = 150`) // beyond all that was read ahead
+	page.WaitFor(`$("#video").currentTime > 153`)
+	page.Type("#timeline", kb.ArrowRight)
+	page.WaitFor(`/Segment 7\d · \d+p · SSIM 0\.\d+ .* cellular 100%/.test($("#segment").textContent)`)
+	page.Type(`[data-name="wifi"] button`, "\r")
+	page.Type(`[data-name="wifi"] [type="range"]`, kb.End)
+	page.WaitFor(`says('[data-name="wifi"] .state', "up") && says('[data-name="wifi"] output', "2.0 Mbit/s")`)
+	page.WaitFor(`await api("demo").then((demo) => demo.links[0].rate_bps === 2e6)`)
+
+	page.Type(`[data-name="cellular"] .enabled`, " ")
+	page.WaitFor(`says('[data-name="cellular"] .state', "off")`)
+	page.Type(`[data-name="wifi"] .enabled`, " ")
+	page.WaitFor(`says("#links-problem", "last path") && $('[data-name="wifi"] .enabled').checked`)
+	page.Type(`[data-name="wifi"] .metered`, " ")
+	page.Type("#policy", "l")
+	page.Type("#data-budget", "plenty\r")
+	page.WaitFor(`says("#settings-problem", "200MB")`)
+	page.Type("#data-budget", strings.Repeat(kb.Backspace, 6)+"50MB\r")
+	page.WaitFor(`says("#data", "of 50.0 MB") && $("#data-meter").value > 0`)
+	page.WaitFor(`await api("status").then((s) => s.paths[0].metered && s.playbacks[0].policy === "lqe")`)
+	page.WaitFor(`$("#log").download && await fetch($("#log").href).then((r) => r.json()).then((log) => log.segments.some((s) => s.policy === "lqe"))`)
+	checkLooks(t, page, "demo")
+}
+
+func TestThePagesFollowAnotherPlayerAndKeepTextAsText(t *testing.T) {
+	const markup = "<marquee>x"
+	site := t.TempDir()
+	if err := os.CopyFS(filepath.Join(site, "talk"), os.DirFS(sample)); err != nil {
+		t.Fatal(err)
+	}
+	upstream := start(t, nil, baseURL, originArgs(site, "--lab")...)
+	url := start(t, nil, baseURL, proxyArgs(upstream+"talk/manifest.mpd", "--path", "127.0.0.1,name="+markup)...)
+	mediatest.Frames(t, url+"manifest.mpd")
+
+	page := openPage(t, url)
+	page.WaitFor(`says("#playbacks", "FFmpeg") && $("#timeline .segment") && says("#links", "` + markup + `") && !$("#open").hidden && $("#video").paused`)
+	// Rungs that cannot be spliced put their name into the page's notice.
+	manifest := bytes.ReplaceAll(mediatest.Read(t, sample, "manifest.mpd"), []byte(`id="v0" bandwidth="120000"`), []byte(`id="&lt;marquee>x"`))
+	mediatest.Write(t, site, "talk/"+markup+".mpd", manifest)
+	mediatest.Frames(t, url+"%3Cmarquee%3Ex.mpd", "-user_agent "+markup)
+	page.WaitFor(`says("#playbacks", "` + markup + `") && says("#reason", "` + markup + `") && says("#segment", "request")`)
+	checkLooks(t, page, "other-player")
+
+	page = openPage(t, upstream)
+	page.WaitFor(`says("#titles", "talk/` + markup + `") && says("#playbacks", "HTTP/1.1") && says("#titles", "1280×720") && $(".plot canvas")`)
+	if err := os.CopyFS(filepath.Join(site, "added"), os.DirFS(sample)); err != nil {
+		t.Fatal(err)
+	}
+	page.WaitFor(`$(".title h2").textContent === "added" && /0\.9\d{3}/.test($(".title tbody").textContent)`)
+	checkLooks(t, page, "origin")
+	page.Type("#conditions", "live")
+	page.WaitFor(`$(".url").value === "` + upstream + `_braid/lab/live/added/manifest.mpd"`)
+	page.Type(".copy button", "\r")
+	page.WaitFor(`says(".copy button", "Copied")`)
+	page.Type(".play", "\r")
+	page.WaitFor(`$("#video").played.length > 0 && $("#video").played.end(0) - $("#video").played.start(0) > 3 && $("#video").currentTime > 1e9`)
+}

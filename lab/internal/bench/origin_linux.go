@@ -1,0 +1,173 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"regexp"
+	"runtime"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"braid/lab/internal/stage"
+)
+
+const (
+	loadConnections = 32
+	loadTime        = 3 * time.Second
+)
+
+// Servers get the first core, and their load the second.
+var (
+	serverCore = []string{"taskset", "-c", "0"}
+	wrkRate    = regexp.MustCompile(`Requests/sec:\s*([\d.]+)`)
+	wrkTrouble = regexp.MustCompile(`Non-2xx|Socket errors`)
+)
+
+// startPeer runs an nginx that neither logs nor closes connections, with more directives for its server. %s in those is its address.
+func (s *site) startPeer(directives string) (*stage.Nginx, string, error) {
+	address, err := stage.FreeAddress()
+	if err != nil {
+		return nil, "", err
+	}
+	server := fmt.Sprintf("server { root %s; access_log off; keepalive_requests 1000000000; %s }", s.root, fmt.Sprintf(directives, address))
+	nginx, err := stage.StartNginxWith(stage.Here{}, server, address, serverCore...)
+	return nginx, address, err
+}
+
+// origin has wrk ask for one range over and over.
+func (b *bench) origin() error {
+	s, err := b.newSite()
+	if err != nil {
+		return err
+	}
+	var urls []string
+	for _, directives := range []string{"listen %s;", "listen %s; tcp_nopush on; open_file_cache max=100;"} {
+		nginx, address, err := s.startPeer(directives)
+		if err != nil {
+			return err
+		}
+		defer nginx.Stop()
+		urls = append(urls, "http://"+address)
+	}
+	own, err := s.startOrigin(stage.Here{}, serverCore)
+	if err != nil {
+		return err
+	}
+	defer own.Stop()
+	heading("Range", "nginx", "nginx, tuned", "Braid", "Over nginx", "Over tuned")
+	for _, c := range []struct {
+		name string
+		size int
+	}{{"16 KiB", 16 << 10}, {"256 KiB", 256 << 10}, {"2 MB", 2e6}} {
+		results, err := b.repeat(wrk(urls[0], c.size), wrk(urls[1], c.size), wrk(own.Plain, c.size))
+		if err != nil {
+			return err
+		}
+		row(c.name, results[0].format("%.0f"), results[1].format("%.0f"), results[2].format("%.0f"),
+			fmt.Sprintf("%.2f", results[2].median()/results[0].median()), fmt.Sprintf("%.2f", results[2].median()/results[1].median()))
+	}
+	return nil
+}
+
+// wrk measures requests per second.
+func wrk(base string, size int) func() (float64, error) {
+	return func() (float64, error) {
+		out, err := exec.Command("taskset", "-c", "1", "wrk", "-t1", fmt.Sprint("-c", loadConnections), "-d"+loadTime.String(),
+			"-H", fmt.Sprintf("Range: bytes=1000000-%d", 1000000+size-1), base+"/film").CombinedOutput()
+		rate := wrkRate.FindSubmatch(out)
+		if err != nil || rate == nil || wrkTrouble.Match(out) {
+			return 0, fmt.Errorf("wrk (%w): %s", err, out)
+		}
+		return strconv.ParseFloat(string(rate[1]), 64)
+	}
+}
+
+// protocols measures what each costs a server, with Go's clients, since wrk speaks HTTP/1.1 alone.
+func (b *bench) protocols() error {
+	s, err := b.newSite()
+	pin := func(cores string) error {
+		return exec.Command("taskset", "-apc", cores, strconv.Itoa(os.Getpid())).Run()
+	}
+	if err := cmp.Or(err, pin("1")); err != nil {
+		return err
+	}
+	defer func() { _ = pin(fmt.Sprint("0-", runtime.NumCPU()-1)) }()
+	heading("Protocol", "nginx, Gbit/s", "Braid, Gbit/s", "nginx, CPU s/GB", "Braid, CPU s/GB")
+	for _, d := range dialects {
+		var rates, costs [2]series
+		for range b.runs {
+			for i, start := range []func(dialect) (server, string, error){s.peerFor, s.originFor} {
+				if i == 0 && d.major == 3 { // nginx has it from 1.25 only.
+					continue
+				}
+				process, address, err := start(d)
+				if err != nil {
+					return err
+				}
+				bytes, took, err := s.load(d, address)
+				if process.Stop(); err != nil {
+					return err
+				}
+				rates[i], costs[i] = append(rates[i], 8*bytes/1e9/took.Seconds()), append(costs[i], process.CPU().Seconds()/(bytes/1e9))
+			}
+		}
+		row(d.name, rates[0].format("%.1f"), rates[1].format("%.1f"), costs[0].format("%.2f"), costs[1].format("%.2f"))
+	}
+	return nil
+}
+
+type server interface {
+	Stop()
+	CPU() time.Duration
+}
+
+func (s *site) peerFor(d dialect) (server, string, error) {
+	directives := fmt.Sprintf("listen %%s ssl http2; ssl_certificate %s; ssl_certificate_key %s;", s.cert, s.key)
+	if d.plain {
+		directives = "listen %s;"
+	}
+	nginx, address, err := s.startPeer(directives)
+	if err != nil {
+		return nil, "", err
+	}
+	return nginx, address, nil
+}
+
+func (s *site) originFor(d dialect) (server, string, error) {
+	o, err := s.startOrigin(stage.Here{}, serverCore)
+	if err != nil {
+		return nil, "", err
+	}
+	return o, map[bool]string{true: o.Plain[len("http://"):], false: o.Secure[len("https://"):]}[d.plain], nil
+}
+
+// load has every connection fetch 2 MB ranges, one after another.
+func (s *site) load(d dialect, address string) (bytes float64, took time.Duration, err error) {
+	const size = 2e6
+	var (
+		group   errgroup.Group
+		fetched atomic.Int64
+	)
+	began := time.Now()
+	for i := range int64(loadConnections) {
+		group.Go(func() error {
+			v, buffer := s.newViewer(stage.Here{}, d, "http://"+address, "https://"+address), make([]byte, 256<<10)
+			defer v.close()
+			for time.Since(began) < loadTime {
+				if err := v.fetch(context.Background(), i*size, size, buffer); err != nil {
+					return err
+				}
+				fetched.Add(size)
+			}
+			return nil
+		})
+	}
+	err = group.Wait()
+	return float64(fetched.Load()), time.Since(began), err
+}

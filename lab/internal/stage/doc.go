@@ -1,2 +1,0 @@
-// Package stage runs real programs, nginx and braid, inside the namespaces of package emulate.
-package stage

@@ -1,0 +1,170 @@
+import { find, setText, shape } from "../dom.js";
+import { formatSize, formatTime, joinFacts } from "../format.js";
+import { colourOf } from "./paths.js";
+
+/** @import { Log, Segment } from "./types.js" */
+
+/**
+ * A segment's place: left, right and height are fractions of the plot.
+ * @typedef {{segment: Segment, left: number, right: number, height: number}} Bar
+ */
+
+/** The picture's measures in pixels. SSIM has a strip above the bars. */
+const margin = 44;
+const [ssimTop, ssimBottom, barsTop, barsBottom, textLine] = [8, 34, 46, 124, 140];
+/** The playhead stands at this part of the width. */
+const playheadAt = 0.3;
+const filesShown = 60;
+const hint = "Each bar is a segment: its height is the rung, its colours the paths that carried it.";
+
+const svg = find("#timeline", SVGSVGElement);
+
+/** @type {Bar[]} */
+let bars = [];
+/** When the segment that the pointer or the keys have picked was fetched. @type {string | undefined} */
+let picked;
+let redraw = () => {};
+
+/** @param {Segment} segment */
+const keyOf = (segment) => `${segment.at_s}/${segment.number ?? segment.file}`;
+/** @param {number} fraction */
+const toX = (fraction) => margin + fraction * (svg.clientWidth - margin);
+/** @param {number} fraction */
+const toY = (fraction) => barsBottom - fraction * (barsBottom - barsTop);
+
+/** @param {Bar | undefined} bar */
+function pick(bar) {
+  picked = bar && keyOf(bar.segment);
+  redraw();
+}
+
+svg.addEventListener("pointermove", ({ offsetX: x }) => pick(bars.find((bar) => toX(bar.left) <= x && x < toX(bar.right))));
+svg.addEventListener("pointerleave", ({ pointerType }) => pointerType === "mouse" && pick(undefined));
+svg.addEventListener("blur", () => pick(undefined));
+svg.addEventListener("keydown", (event) => {
+  const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+  if (step) {
+    event.preventDefault();
+    const at = bars.findIndex((bar) => keyOf(bar.segment) === picked);
+    pick(bars[at < 0 ? Math.max(bars.findIndex((bar) => bar.right > playheadAt), 0) : Math.min(Math.max(at + step, 0), bars.length - 1)]);
+  }
+});
+
+/**
+ * @param {Segment} s
+ * @returns {string}
+ */
+function describe(s) {
+  /** @type {Map<string, number>} */
+  const shares = new Map();
+  s.ranges.forEach(({ path, bytes }) => shares.set(path, (shares.get(path) ?? 0) + bytes / s.size));
+  return joinFacts([
+    s.file ?? `Segment ${s.number}`, s.rung && `${s.rung.height}p`, s.ssim && `SSIM ${s.ssim.toFixed(3)}`, formatSize(s.size),
+    ...[...shares].map(([path, share]) => `${path} ${(100 * share).toFixed(0)}%`), s.state !== "done" && s.state,
+  ]);
+}
+
+/**
+ * A bar's ranges are stacked in the order of its bytes, from the bottom.
+ * @param {Bar} bar
+ * @param {string[]} paths
+ * @returns {SVGElement}
+ */
+function drawBar({ segment, left, right, height }, paths) {
+  const x = toX(Math.max(left, 0));
+  const width = Math.max(toX(Math.min(right, 1)) - x - 1.5, 0.5);
+  const group = shape("g", { class: `segment ${segment.state}${keyOf(segment) === picked ? " picked" : ""}` });
+  const expected = segment.state === "fetching" ? ((segment.rung?.bandwidth ?? 0) * segment.duration_s) / 8 : 0;
+  let filled = 0;
+  for (const { path, bytes } of segment.ranges) {
+    const part = (height * bytes) / Math.max(segment.size, expected);
+    group.append(shape("rect", { class: colourOf(paths.indexOf(path)), x, width, y: toY(filled + part), height: toY(filled) - toY(filled + part) }));
+    filled += part;
+  }
+  group.append(shape("rect", { class: "frame", x, width, y: toY(height), height: barsBottom - toY(height) }));
+  return group;
+}
+
+/** @returns {SVGElement[]} */
+function drawSSIM() {
+  const scored = bars.flatMap(({ segment: { ssim }, left, right }) => (ssim ? [{ ssim, left, right }] : []));
+  if (scored.length === 0) {
+    return [];
+  }
+  const low = Math.min(Math.floor(100 * Math.min(...scored.map((s) => s.ssim))) / 100, 0.99);
+  const points = scored.flatMap(({ ssim, left, right }) =>
+    [Math.max(left, 0), Math.min(right, 1)].map((x) => `${toX(x)},${ssimBottom - ((ssim - low) / (1 - low)) * (ssimBottom - ssimTop)}`));
+  return [...drawRule(ssimTop, "SSIM 1"), ...drawRule(ssimBottom, low.toFixed(2)), shape("polyline", { class: "ssim", points: points.join(" ") })];
+}
+
+/**
+ * @param {number} y
+ * @param {string} label
+ * @returns {SVGElement[]}
+ */
+function drawRule(y, label) {
+  return [shape("line", { x1: margin, x2: toX(1), y1: y, y2: y }), shape("text", { x: margin - 5, y: y + 4, "text-anchor": "end" }, label)];
+}
+
+/**
+ * Places the segments around the playhead.
+ * @param {Log} log
+ * @returns {{below: SVGElement[], above: SVGElement[]}} What goes under the bars and over them.
+ */
+function layOutVideo({ playback, segments, stalls }) {
+  const span = (1.05 * Math.max(playback.max_buffer_s, 20)) / (1 - playheadAt);
+  const from = playback.position_s - playheadAt * span;
+  /** @param {number} seconds */
+  const place = (seconds) => (seconds - from) / span;
+  // A segment that was fetched twice is shown as it came last.
+  const latest = new Map(segments.filter((s) => s.kind === "video" && s.state !== "dropped").map((s) => [s.start_s, s]));
+  bars = [...latest.values()]
+    .map((segment) => ({
+      segment, left: place(segment.start_s), right: place(segment.start_s + segment.duration_s), height: ((segment.rung?.index ?? 0) + 1) / playback.rungs,
+    }))
+    .filter((bar) => bar.right > 0 && bar.left < 1)
+    .sort((a, b) => a.left - b.left);
+
+  const every = Math.ceil(playback.rungs / 6);
+  const rungs = new Map([...latest.values()].flatMap(({ rung }) => (rung && (playback.rungs - 1 - rung.index) % every === 0 ? [[rung.index, rung.height]] : [])));
+  const below = [...rungs].flatMap(([index, height]) => drawRule(toY((index + 1) / playback.rungs), `${height}p`));
+  const step = [5, 10, 20, 30, 60, 120].find((seconds) => (seconds / span) * svg.clientWidth > 70) ?? 300;
+  for (let at = Math.max(Math.ceil(from / step), 0) * step; place(at) < 0.97; at += step) {
+    below.push(shape("text", { x: toX(place(at)), y: textLine, "text-anchor": "middle" }, formatTime(at % 86400)));
+  }
+  /** @type {(kind: string, at: number) => SVGElement} */
+  const mark = (kind, at) => shape("line", { class: kind, x1: toX(at), x2: toX(at), y1: 2, y2: barsBottom + 4 });
+  const marks = stalls.map((stall) => place(stall.position_s)).filter((at) => at >= 0 && at <= 1).map((at) => mark("stall", at));
+  return { below, above: [...drawSSIM(), mark("playhead", playheadAt), ...marks] };
+}
+
+/**
+ * Places what a player chose itself, in order and by size.
+ * @param {Log} log
+ * @returns {{below: SVGElement[], above: SVGElement[]}}
+ */
+function layOutFiles({ segments }) {
+  const files = segments.slice(-filesShown);
+  const largest = Math.max(1e3, ...files.map((file) => file.size));
+  bars = files.map((segment, i) => ({ segment, left: i / filesShown, right: (i + 1) / filesShown, height: Math.max(segment.size / largest, 0.03) }));
+  return { below: drawRule(barsTop, formatSize(largest)), above: [] };
+}
+
+/**
+ * @param {Log | undefined} log
+ * @param {string[]} paths Their names, in order.
+ */
+export function showTimeline(log, paths) {
+  redraw = () => {
+    if (!log) {
+      setText("#segment", "Nothing has been played yet. A stream opened here or in any other player appears by itself.");
+      return;
+    }
+    const steered = log.playback.rungs > 0;
+    const { below, above } = steered ? layOutVideo(log) : layOutFiles(log);
+    svg.replaceChildren(...drawRule(barsBottom, ""), ...below, ...bars.map((bar) => drawBar(bar, paths)), ...above);
+    const chosen = bars.find((bar) => keyOf(bar.segment) === picked);
+    setText("#segment", chosen ? describe(chosen.segment) : steered ? hint : hint.replace("segment", "request").replace("rung", "size"));
+  };
+  redraw();
+}
