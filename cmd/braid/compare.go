@@ -1,5 +1,74 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"errors"
+	"fmt"
+	"strings"
 
-func compareCommand() *cobra.Command { return &cobra.Command{Use: "compare"} }
+	"github.com/spf13/cobra"
+
+	"braid/lab"
+	"braid/proxy/policy"
+)
+
+func compareCommand() *cobra.Command {
+	var (
+		o   lab.CompareOptions
+		out outputFlags
+	)
+	cmd := &cobra.Command{
+		Use:   "compare [URL]",
+		Short: "Measure HTTP/3 against TCP, and all links against one",
+		Long: "Measure HTTP/3 against TCP, and all links against one, with real transfers through the proxy.\n\n" +
+			"URL is a manifest or a large file, and is fetched over this machine's links. Without it, an origin\n" +
+			"runs behind emulated packet links, which needs Linux and root or 'unshare -Urn'.",
+		Example: `  braid compare https://example.com/show/manifest.mpd --report report.html
+  sudo braid compare --preset clean,outage --csv results.csv
+  unshare -Urn braid compare --link wifi=20M,rtt=30ms,loss=1% --link lte=walk.csv --congestion reno,cubic`,
+		Args: oneArgument(0, "URL"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			o.URL = strings.Join(args, "")
+			if _, err := parseHeaders(o.Headers); err != nil {
+				return err
+			}
+			if o.Runs < 1 {
+				return errors.New("--runs has to be at least 1")
+			}
+			if err := o.Validate(); err != nil {
+				return err
+			}
+			return failed(runCompare(cmd, o, out))
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringSliceVar(&o.Presets, "preset", nil, "`names` of emulated links: "+strings.Join(lab.ComparePresets(), ", ")+" or all (default lossy)")
+	flags.StringArrayVar(&o.Links, "link", nil, "an emulated link: `NAME=RATE` or NAME=TRACE, then rtt=50ms, loss=1%, outage, scale=0.25 or unit=kbps")
+	flags.StringSliceVar(&o.Congestion, "congestion", nil, "TCP congestion `controls` to emulate besides the system's (default reno)")
+	flags.IntVar(&o.Jobs, "jobs", 0, "emulated runs at once; use 1 for links much over 20M (default 4)")
+	flags.StringArrayVar(&o.Paths, "path", nil, "`SPEC` of a link to the URL: an interface or local address, then name= or origin= (default: every interface)")
+	flags.StringVar(&o.CA, "ca", "", "PEM `file` of certificates to trust besides the system's")
+	flags.StringArrayVar(&o.Headers, "header", nil, "`'Name: value'` to send to the URL's host")
+	flags.StringSliceVar(&o.Protocols, "proto", nil, "`protocols` from h1, h2, h3 and mptcp (default: all)")
+	flags.StringVar(&o.Policy, "policy", policy.Default, "`name` of the policy for the playbacks")
+	flags.IntVar(&o.Runs, "runs", 3, "runs of each row")
+	flags.DurationVar(&o.Duration, "duration", 0, "length of each transfer and playback (default: what fits a set of links into three minutes)")
+	out.register(cmd)
+	suggest(cmd, "preset", append(lab.ComparePresets(), "all")...)
+	suggest(cmd, "proto", "h1", "h2", "h3", "mptcp")
+	suggest(cmd, "policy", policy.Names()...)
+	_ = cmd.RegisterFlagCompletionFunc("path", suggestInterfaces)
+	return cmd
+}
+
+func runCompare(cmd *cobra.Command, o lab.CompareOptions, out outputFlags) error {
+	if err := out.check(); err != nil {
+		return err
+	}
+	bar := newProgress("comparing")
+	o.Progress, o.Note = bar.report, func(note string) { fmt.Fprintln(cmd.ErrOrStderr(), "note:", note) }
+	result, err := lab.Compare(cmd.Context(), o)
+	if bar.close(); result == nil {
+		return err
+	}
+	return errors.Join(err, out.write(cmd, result))
+}

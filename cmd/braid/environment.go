@@ -14,6 +14,9 @@ const environmentHelp = `Every flag can be set in the environment: --tls-listen 
 alone by BRAID_ORIGIN_TLS_LISTEN. Separate the values of a repeated flag with ";", or for
 --header with a line break. The command line wins.`
 
+// fromEnvironment is the annotation in which a flag keeps the values that it got from there.
+const fromEnvironment = "environment"
+
 // applyEnvironment sets the flags that the command line has not.
 func applyEnvironment(cmd *cobra.Command) (err error) {
 	cmd.Flags().VisitAll(func(f *pflag.Flag) {
@@ -45,5 +48,15 @@ func setFlag(flags *pflag.FlagSet, f *pflag.Flag, variable, text string) error {
 			return fmt.Errorf("%s: %w", variable, err)
 		}
 	}
-	return nil
+	return flags.SetAnnotation(f.Name, fromEnvironment, values)
+}
+
+// flagsFromEnvironment returns what applyEnvironment has set, as arguments.
+func flagsFromEnvironment(cmd *cobra.Command) (args []string) {
+	cmd.Flags().Visit(func(f *pflag.Flag) {
+		for _, value := range f.Annotations[fromEnvironment] {
+			args = append(args, "--"+f.Name+"="+value)
+		}
+	})
+	return args
 }

@@ -1,12 +1,8 @@
 package main
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"io"
-	"os"
-	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -15,16 +11,11 @@ import (
 	"braid/proxy/policy"
 )
 
-type simOutput struct {
-	json        bool
-	csv, report string
-}
-
 func simCommand() *cobra.Command {
 	var (
 		o      lab.SimOptions
 		tuning policyFlags
-		out    simOutput
+		out    outputFlags
 	)
 	cmd := &cobra.Command{
 		Use:   "sim --content DIR|SIZES.json --link NAME=TRACE...",
@@ -51,18 +42,14 @@ func simCommand() *cobra.Command {
 	flags.StringArrayVar(&o.Links, "link", nil, "`NAME=TRACE`, then metered, scale=0.25, rtt=50ms or unit=kbps; TRACE is a file, folder or pattern")
 	flags.BoolVar(&o.Paired, "paired", false, "match the links' traces in order of name, instead of running every combination")
 	flags.StringSliceVar(&o.Policies, "policy", []string{policy.Default}, "`names` from "+strings.Join(policy.Names(), ", ")+" and oracle; or all")
-	flags.BoolVar(&out.json, "json", false, "print JSON instead of a table")
-	flags.StringVar(&out.csv, "csv", "", "also write every result to a CSV `file`")
-	flags.StringVar(&out.report, "report", "", "also write an HTML report to a `file`")
+	out.register(cmd)
 	suggest(cmd, "policy", append(policy.Names(), "oracle", "all")...)
 	return cmd
 }
 
-func runSim(cmd *cobra.Command, o lab.SimOptions, out simOutput) error {
-	for _, name := range []string{out.csv, out.report} { // before the work that would be lost
-		if _, err := os.Stat(filepath.Dir(name)); err != nil {
-			return fmt.Errorf("cannot write %s: its folder does not exist", name)
-		}
+func runSim(cmd *cobra.Command, o lab.SimOptions, out outputFlags) error {
+	if err := out.check(); err != nil {
+		return err
 	}
 	bar := newProgress("simulating")
 	o.Progress = bar.report
@@ -73,25 +60,5 @@ func runSim(cmd *cobra.Command, o lab.SimOptions, out simOutput) error {
 	for _, note := range result.Notes {
 		fmt.Fprintln(cmd.ErrOrStderr(), "note:", note)
 	}
-	words := []string{"braid"}
-	for _, arg := range os.Args[1:] {
-		words = append(words, shellWord(arg))
-	}
-	return errors.Join(
-		map[bool]func(io.Writer) error{true: result.WriteJSON, false: result.WriteTable}[out.json](cmd.OutOrStdout()),
-		writeOutput(out.csv, result.WriteCSV),
-		writeOutput(out.report, func(w io.Writer) error { return result.WriteHTML(w, strings.Join(words, " ")) }),
-	)
-}
-
-// writeOutput does nothing for an empty name, and leaves an earlier file alone if write fails.
-func writeOutput(name string, write func(io.Writer) error) error {
-	if name == "" {
-		return nil
-	}
-	var content bytes.Buffer
-	if err := write(&content); err != nil {
-		return err
-	}
-	return os.WriteFile(name, content.Bytes(), 0o666)
+	return out.write(cmd, result)
 }

@@ -10,12 +10,12 @@ import (
 	"sync"
 	"text/tabwriter"
 	"time"
-	"unicode"
 
 	"github.com/vbauerster/mpb/v8"
 	"github.com/vbauerster/mpb/v8/decor"
 	"golang.org/x/term"
 
+	"braid/internal/terminal"
 	"braid/media"
 	"braid/proxy"
 	"braid/proxy/multipath"
@@ -94,7 +94,7 @@ func pathLines(before, now []multipath.Stats) []string {
 		if i < len(before) {
 			rate = media.RateOf(s.Bytes-before[i].Bytes, statusEvery)
 		}
-		state := map[bool]string{true: "up", false: "down: " + printable(s.Trouble)}[s.Up]
+		state := map[bool]string{true: "up", false: "down: " + terminal.Printable(s.Trouble)}[s.Up]
 		if s.Off {
 			state = "off"
 		}
@@ -103,11 +103,6 @@ func pathLines(before, now []multipath.Stats) []string {
 	}
 	_ = table.Flush()
 	return strings.Split(strings.TrimSuffix(out.String(), "\n"), "\n")
-}
-
-// printable keeps a server's words from steering the terminal.
-func printable(text string) string {
-	return strings.Map(func(c rune) rune { return map[bool]rune{true: c, false: ' '}[unicode.IsPrint(c)] }, text)
 }
 
 func pathLabel(s multipath.Stats) string {

@@ -137,6 +137,8 @@ func (r *route) logChange(log *slog.Logger) {
 	switch up := r.state.Up(); {
 	case up && !r.loggedUp:
 		log.Info("path is up", "path", r.Name)
+	case r.off && r.loggedUp:
+		log.Info("path is turned off", "path", r.Name)
 	case !up && r.loggedUp:
 		log.Warn("path is down", "path", r.Name, "cause", r.why())
 	}

@@ -25,6 +25,8 @@ type Config struct {
 	RTT  time.Duration
 	// Loss is the chance that a packet towards the client is dropped.
 	Loss float64
+	// Seed chooses which packets those are. Zero gives the same ones every time.
+	Seed uint64
 	// Behind, if set, is a link whose queue towards the client this one shares.
 	Behind *Link
 }
@@ -61,7 +63,7 @@ func newLink(name string, c Config, began time.Time, seed uint64) *Link {
 	return &Link{
 		Name: name, Config: c, began: began,
 		up:   &direction{&bottleneck{rate: c.Rate, rtt: c.RTT}, 0, rand.New(rand.NewPCG(seed, 0))},
-		down: &direction{&bottleneck{rate: c.Rate, rtt: c.RTT}, c.Loss, rand.New(rand.NewPCG(seed, 1))},
+		down: &direction{&bottleneck{rate: c.Rate, rtt: c.RTT}, c.Loss, rand.New(rand.NewPCG(seed+c.Seed, 1))},
 	}
 }
 

@@ -90,7 +90,8 @@ func (s Spec) files() ([]string, error) {
 	return names, nil
 }
 
-func (s Spec) load(file string) (Link, error) {
+// Load reads one of the spec's trace files.
+func (s Spec) Load(file string) (Link, error) {
 	t, err := trace.Read(file, s.Unit)
 	if err != nil {
 		return Link{}, err
@@ -123,7 +124,7 @@ func Scenarios(specs []Spec, paired bool) ([]Scenario, error) {
 		}
 		links := make([]Link, len(files))
 		for i, file := range files {
-			if links[i], err = spec.load(file); err != nil {
+			if links[i], err = spec.Load(file); err != nil {
 				return nil, err
 			}
 		}

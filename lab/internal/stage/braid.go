@@ -18,11 +18,15 @@ import (
 // ProxyURL is where a Proxy listens unless it is told otherwise.
 const ProxyURL = "http://127.0.0.1:8080"
 
+// Environment is the process's own without the BRAID_ variables, which are for the command that the user ran.
+func Environment() []string {
+	return slices.DeleteFunc(os.Environ(), func(setting string) bool { return strings.HasPrefix(setting, "BRAID_") })
+}
+
 // startBraid runs cmd until its output matches ready, and returns that output and the match.
-// The user's BRAID_ variables are kept from it: they are for the command that the user ran.
 func startBraid(host Host, cmd *exec.Cmd, ready *regexp.Regexp) (banner string, match []string, err error) {
 	if cmd.Env == nil {
-		cmd.Env = slices.DeleteFunc(os.Environ(), func(setting string) bool { return strings.HasPrefix(setting, "BRAID_") })
+		cmd.Env = Environment()
 	}
 	stdout, err := cmd.StdoutPipe()
 	if err != nil {
@@ -94,10 +98,10 @@ func (p *Proxy) Stop() {
 
 // A Path is what the proxy's status says of one.
 type Path struct {
-	Name, Protocol, Congestion string
-	Up                         bool
-	Bytes                      int64
-	Handshake                  float64 `json:"handshake_ms"`
+	Name, Protocol, Congestion, Trouble string
+	Up, Metered                         bool
+	Bytes                               int64
+	Handshake                           float64 `json:"handshake_ms"`
 }
 
 // Paths asks the proxy for the state of its paths.

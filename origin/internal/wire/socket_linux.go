@@ -105,6 +105,9 @@ func (c *conn) sendfile(file *os.File, offset, size int64) (int64, error) {
 		for at < offset+size && failure == nil {
 			switch n, err := unix.Sendfile(int(fd), source, &at, int(min(offset+size-at, most))); {
 			case errors.Is(err, unix.EAGAIN):
+				// The kernel holds back a partial packet for the rest of the file. If that alone is over the
+				// limit on unsent bytes, as with loopback's large packets, both wait for 200 ms. This sends it.
+				_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NODELAY, 1)
 				if renewedAt != at {
 					renewedAt = at
 					c.renew()

@@ -65,10 +65,11 @@ export function showPaths(paths) {
     const state = path.up ? "up" : path.enabled ? "down" : "off";
     find(".state", HTMLElement, row).dataset.state = state;
     setText(".state", state, row);
+    setText(".bytes", formatSize(path.bytes), row);
     setText(".rate", formatRate(rates[i]), row);
     setText(".detail", joinFacts([
       state === "down" ? path.trouble : formatProtocol(path.protocol, path.congestion),
-      path.rtt_ms > 0 && `RTT ${formatRTT(path.rtt_ms)}`, formatSize(path.bytes),
+      path.rtt_ms > 0 && `RTT ${formatRTT(path.rtt_ms)}`,
     ]), row);
     for (const key of /** @type {const} */ (["enabled", "metered"])) {
       const box = find(`.${key}`, HTMLInputElement, row);

@@ -56,5 +56,5 @@ export function showPlayback(log) {
   setText("#stalls", p.rung ? String(p.stalls) : "–");
   setText("#stalls-detail", p.stalled ? "stalled now" : p.stalls > 0 ? `${p.stall_s.toFixed(1)} s in all` : "");
   find("#stalls", HTMLElement).classList.toggle("bad", p.stalled);
-  setText("#reason", p.rung ? `${p.rung.height}p: ${p.reason}` : p.notice ?? (p.policy === "player" ? "The player chooses; Braid only moves the bytes." : "–"));
+  setText("#reason", p.rung ? `${p.rung.height}p: ${p.reason ?? ""}` : p.notice ?? (p.policy === "player" ? "The player chooses; Braid only moves the bytes." : "–"));
 }

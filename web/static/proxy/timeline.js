@@ -14,6 +14,8 @@ const margin = 44;
 const [ssimTop, ssimBottom, barsTop, barsBottom, textLine] = [8, 34, 46, 124, 140];
 /** The playhead stands at this part of the width. */
 const playheadAt = 0.3;
+/** A narrow screen shows less of the buffer rather than thinner bars. */
+const leastBarWidth = 8;
 const filesShown = 60;
 const hint = "Each bar is a segment: its height is the rung, its colours the paths that carried it.";
 
@@ -112,7 +114,8 @@ function drawRule(y, label) {
  * @returns {{below: SVGElement[], above: SVGElement[]}} What goes under the bars and over them.
  */
 function layOutVideo({ playback, segments, stalls }) {
-  const span = (1.05 * Math.max(playback.max_buffer_s, 20)) / (1 - playheadAt);
+  const whole = (1.05 * Math.max(playback.max_buffer_s, 20)) / (1 - playheadAt);
+  const span = Math.min(whole, Math.max((svg.clientWidth / leastBarWidth) * (segments.at(-1)?.duration_s || 2), 20));
   const from = playback.position_s - playheadAt * span;
   /** @param {number} seconds */
   const place = (seconds) => (seconds - from) / span;

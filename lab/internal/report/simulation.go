@@ -1,4 +1,3 @@
-// Package report writes the simulator's results as a table, JSON, CSV and HTML.
 package report
 
 import (
@@ -121,12 +120,4 @@ func (r Run) WriteCSV(w io.Writer) error {
 		}
 	}
 	return csv.NewWriter(w).WriteAll(rows)
-}
-
-// inert keeps a spreadsheet from taking text for a formula.
-func inert(text string) string {
-	if strings.IndexAny(text, "=+-@\t\r") == 0 {
-		return "'" + text
-	}
-	return text
 }

@@ -1,19 +1,12 @@
 package report
 
 import (
-	_ "embed" // for the template
-	"html/template"
 	"io"
 	"slices"
 	"time"
 
 	"braid/lab/internal/sim"
 )
-
-//go:embed report.html
-var pageText string
-
-var page = template.Must(template.New("report").Parse(pageText))
 
 // plotPoints bounds the points of a line.
 const plotPoints = 300
@@ -49,7 +42,7 @@ func (r Run) WriteHTML(w io.Writer, command string) error {
 	for _, result := range r.Results[0] {
 		data.Timelines = append(data.Timelines, r.timelines(result)...)
 	}
-	return page.Execute(w, data)
+	return pages.ExecuteTemplate(w, "simulation.html", data)
 }
 
 func (r Run) distribution(heading string, valuesOf func(policyIndex int) []float64) chart {

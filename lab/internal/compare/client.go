@@ -1,0 +1,110 @@
+package compare
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+
+	"braid/media"
+)
+
+// open asks the proxy for a resource, with headers as alternating names and values.
+func (p *phase) open(ctx context.Context, r media.Resource, headers ...string) (*http.Response, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, r.URLs[0], nil)
+	if err != nil {
+		return nil, errors.New("the manifest has a URL that cannot be read")
+	}
+	if r.Partial {
+		req.Header.Set("Range", fmt.Sprintf("bytes=%d-%d", r.Offset, r.Offset+r.Size-1))
+	}
+	for pair := range slices.Chunk(headers, 2) {
+		req.Header.Set(pair[0], pair[1])
+	}
+	// Not the Client's Do, whose errors repeat the URL with any token in it.
+	resp, err := p.proxy.Client.Transport.RoundTrip(req)
+	if err != nil {
+		return nil, err
+	}
+	if resp.StatusCode >= http.StatusMultipleChoices {
+		defer resp.Body.Close()
+		text, _ := io.ReadAll(io.LimitReader(resp.Body, 400))
+		if cause, ok := strings.CutPrefix(string(text), "braid: "); ok {
+			return nil, errors.New(strings.TrimSpace(cause))
+		}
+		return nil, fmt.Errorf("the server answered %s", resp.Status)
+	}
+	return resp, nil
+}
+
+// fetch is a media.FetchFunc for init segments and indexes.
+func (p *phase) fetch(r media.Resource) ([]byte, error) {
+	resp, err := p.open(p.ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	if r.Partial && resp.StatusCode != http.StatusPartialContent {
+		return nil, errNoRanges
+	}
+	return io.ReadAll(io.LimitReader(resp.Body, media.MaxManifestSize))
+}
+
+var errNoRanges = errors.New("the server does not answer range requests, so its files cannot be split")
+
+// download returns how much of a resource came, whole or not.
+func (p *phase) download(ctx context.Context, r media.Resource, headers ...string) (int64, http.Header, error) {
+	resp, err := p.open(ctx, r, headers...)
+	if err != nil {
+		return 0, nil, err
+	}
+	defer resp.Body.Close()
+	n, err := io.Copy(io.Discard, resp.Body)
+	return n, resp.Header, err
+}
+
+// A target is a title's video, or else a file.
+type target struct {
+	video *media.AdaptationSet
+	// notice says why the proxy does not steer the video.
+	notice string
+	url    string
+	size   int64
+}
+
+// openTarget starts a playback if the target is a manifest. With whole, the player gets the whole ladder.
+func (p *phase) openTarget(whole bool) (t target, err error) {
+	if t.url = p.proxy.URL + p.target; whole {
+		t.url += map[bool]string{true: "&", false: "?"}[strings.Contains(t.url, "?")] + "policy=player"
+	}
+	resp, err := p.open(p.ctx, media.Resource{URLs: []string{t.url}, Partial: true, Size: 2 << 10})
+	if err != nil {
+		return t, err
+	}
+	defer resp.Body.Close()
+	if resp.Header.Get("Content-Type") != media.ContentType(media.ManifestName) {
+		_, size, _ := strings.Cut(resp.Header.Get("Content-Range"), "/")
+		if _, err := fmt.Sscan(size, &t.size); err != nil {
+			return t, errNoRanges
+		}
+		_, err = io.Copy(io.Discard, resp.Body)
+		return t, err
+	}
+	data, err := io.ReadAll(resp.Body)
+	if err != nil {
+		return t, err
+	}
+	m, err := media.ParseManifest(data, t.url)
+	if err != nil {
+		return t, err
+	}
+	at := slices.IndexFunc(m.Sets, func(set *media.AdaptationSet) bool { return set.Kind == "video" && len(set.Representations) > 0 })
+	if m.Live || at < 0 {
+		return t, errors.New("the manifest is live or has no video; give one of a finished video, or the URL of a large file")
+	}
+	t.video, t.notice = m.Sets[at], resp.Header.Get("Braid-Notice")
+	return t, nil
+}

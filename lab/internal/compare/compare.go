@@ -1,0 +1,163 @@
+// Package compare measures protocols and links against each other, with real transfers through the real proxy.
+package compare
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/url"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+const (
+	// The default length of a measurement fits a scenario into scenarioTime, allowing setUpTime for each.
+	scenarioTime, setUpTime   = 150 * time.Second, 700 * time.Millisecond
+	shortestPhase, usualPhase = time.Second, 8 * time.Second
+	// Emulated runs have networks of their own, so several go on at once. They take about a quarter of a core each.
+	mostJobs, jobsPerCore = 4, 2
+)
+
+// Options describe a comparison. Either URL or Scenarios is set.
+type Options struct {
+	// Program is the braid executable.
+	Program string
+	URL     *url.URL
+	// Paths, CA and Headers are for the proxy's flags, with a URL.
+	Paths, Headers []string
+	CA             string
+	Scenarios      []*Scenario
+	// Controls are the TCP congestion controls to try besides the system's, in Scenarios.
+	Controls  []string
+	Protocols []string
+	Policy    string
+	Runs      int
+	// Duration and Jobs are chosen to suit if they are zero.
+	Duration time.Duration
+	Jobs     int
+	Progress func(fraction float64)
+	// Note is told what the user should know before the runs.
+	Note func(string)
+}
+
+// A Result is a whole comparison. Its JSON is the output of "braid compare --json".
+type Result struct {
+	// URL has no password or query. It is absent if the links were emulated.
+	URL       string      `json:"url,omitempty"`
+	Began     time.Time   `json:"began"`
+	System    string      `json:"system"`
+	Policy    string      `json:"policy"`
+	Runs      int         `json:"runs"`
+	Duration  float64     `json:"duration_s"`
+	Jobs      int         `json:"jobs"`
+	Scenarios []*Scenario `json:"scenarios"`
+	Notes     []string    `json:"notes"`
+}
+
+// A comparison is one under way.
+type comparison struct {
+	Options
+	ground ground
+
+	// mu guards the result and its rows.
+	mu     sync.Mutex
+	result Result
+}
+
+// Run returns what it has so far, as well as the error, if ctx ends.
+func Run(ctx context.Context, o Options) (*Result, error) {
+	c := &comparison{Options: o, result: Result{
+		Began: time.Now().Truncate(time.Second), Policy: o.Policy, Runs: o.Runs, Notes: []string{},
+		System: fmt.Sprintf("%s/%s, %d cores", runtime.GOOS, runtime.GOARCH, runtime.NumCPU()),
+	}}
+	prepare := c.prepareEmulation
+	if o.URL != nil {
+		prepare = c.prepareMachine
+	}
+	cleanUp, err := prepare(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer cleanUp()
+	c.result.Duration, c.result.Jobs, c.result.Scenarios = c.Duration.Seconds(), c.Jobs, c.Scenarios
+	c.runAll(ctx)
+
+	var problem string
+	measured := false
+	for _, s := range c.Scenarios {
+		s.conclude()
+		for _, row := range s.Rows {
+			problem, measured = cmp.Or(problem, row.Problem), measured || row.Runs > 0
+		}
+	}
+	switch {
+	case !measured:
+		return nil, cmp.Or(ctx.Err(), errors.New("nothing could be measured: "+cmp.Or(problem, "MPTCP needs two links")))
+	case ctx.Err() != nil:
+		c.note("The comparison was interrupted, so some rows have fewer runs or none.")
+	case o.Runs == 1:
+		c.note("One run has no spread, so no difference is judged.")
+	}
+	return &c.result, ctx.Err()
+}
+
+// schedule fills in the defaults that depend on the number of rows.
+func (c *comparison) schedule(rows, jobs int) {
+	c.Jobs = cmp.Or(c.Jobs, jobs)
+	rounds := max((rows*c.Runs+c.Jobs-1)/c.Jobs, 1)
+	fitting := (scenarioTime/time.Duration(2*rounds) - setUpTime).Truncate(time.Second / 4)
+	c.Duration = cmp.Or(c.Duration, min(max(fitting, shortestPhase), usualPhase))
+}
+
+// runAll runs every row once before any twice, each time in a new order, so that a drift in the network favours none.
+func (c *comparison) runAll(ctx context.Context) {
+	type trial struct {
+		scenario *Scenario
+		row      *Row
+	}
+	var trials []trial
+	for _, s := range c.Scenarios {
+		for range c.Runs {
+			for _, i := range rand.Perm(len(s.Rows)) {
+				trials = append(trials, trial{s, s.Rows[i]})
+			}
+		}
+	}
+	var group errgroup.Group
+	group.SetLimit(c.Jobs)
+	done := 0
+	c.Progress(0)
+	for _, t := range trials {
+		group.Go(func() error {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			if ctx.Err() == nil && t.row.Problem == "" {
+				c.mu.Unlock()
+				measured, err := c.measure(ctx, t.scenario, t.row)
+				if c.mu.Lock(); ctx.Err() == nil && err != nil {
+					t.row.Problem = err.Error()
+				} else if ctx.Err() == nil {
+					t.row.add(measured)
+				}
+			}
+			done++
+			c.Progress(float64(done) / float64(len(trials)))
+			return nil
+		})
+	}
+	_ = group.Wait()
+}
+
+func (c *comparison) note(text string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !slices.Contains(c.result.Notes, text) {
+		c.result.Notes = append(c.result.Notes, text)
+	}
+}

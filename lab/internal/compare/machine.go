@@ -1,0 +1,72 @@
+package compare
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	"braid/lab/internal/stage"
+)
+
+// prepareMachine finds the links that reach the URL, as the proxy does.
+func (c *comparison) prepareMachine(ctx context.Context) (cleanUp func(), err error) {
+	u := c.URL
+	c.result.URL = (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path}).String()
+	here := &site{
+		host: stage.Here{}, base: (&url.URL{Scheme: u.Scheme, User: u.User, Host: u.Host, Path: "/"}).String(), target: u.RequestURI(),
+		flags: []string{"--ca=" + c.CA}, env: []string{"BRAID_HEADER=" + strings.Join(c.Headers, "\n")}, transferRung: -1, close: func() {},
+	}
+	c.ground = func(*Scenario, *Row) (*site, error) { return here, nil }
+	proxy, err := c.startProxy(ctx, here, "auto", c.Paths)
+	if err != nil {
+		return nil, err
+	}
+	defer proxy.Stop()
+	// A URL that will not do is reported now, and not by every row.
+	ctx, cancel := context.WithTimeout(ctx, setUpLimit)
+	defer cancel()
+	if _, err := (&phase{site: here, run: &run{}, ctx: ctx, proxy: proxy}).segments(); err != nil {
+		return nil, fmt.Errorf("%s: %w", c.result.URL, err)
+	}
+	paths, err := proxy.Paths()
+	if err != nil {
+		return nil, err
+	}
+	s := &Scenario{Name: "this machine"}
+	var metered []string
+	for i, path := range paths {
+		l := Link{Name: path.Name, path: path.Name}
+		if c.Paths != nil { // A policy would spare a metered link, and the rows are about what the links can do.
+			l.path = strings.Join(slices.DeleteFunc(strings.Split(c.Paths[i], ","), func(option string) bool { return strings.TrimSpace(option) == "metered" }), ",")
+		}
+		if path.Metered {
+			l.Description, metered = "metered", append(metered, l.Name)
+		}
+		s.Links = append(s.Links, l)
+	}
+	chosen := c.Protocols
+	if u.Scheme == "http" {
+		chosen = slices.DeleteFunc(slices.Clone(chosen), func(protocol string) bool { return protocol == "h2" || protocol == "h3" })
+		if len(chosen) == 0 {
+			return nil, errors.New("HTTP/2 and HTTP/3 need an https URL")
+		}
+		c.note("The URL is not https, so there is no TLS, HTTP/2 or HTTP/3.")
+	}
+	s.addRows(chosen, nil, u.Scheme == "https")
+	c.Scenarios, c.Jobs = []*Scenario{s}, 1 // The rows share the links.
+	c.schedule(len(s.Rows), 1)
+	c.note("The server chooses the congestion control, and only a Braid origin says which. Its --congestion reno matches TCP's to HTTP/3's.")
+	if len(s.Links) == 1 {
+		c.note("Only one link was used, so multipath was not measured.")
+	} else if slices.Contains(chosen, "mptcp") {
+		c.note("MPTCP uses the links that the kernel is set up for; see 'ip mptcp endpoint'.")
+	}
+	if metered != nil {
+		c.Note(fmt.Sprintf("this sends video over %s at full speed for minutes; interrupt it if that costs too much, and choose links with --path",
+			strings.Join(metered, ", ")))
+	}
+	return func() {}, nil
+}

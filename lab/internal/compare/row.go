@@ -1,0 +1,149 @@
+package compare
+
+import (
+	"slices"
+	"strings"
+)
+
+// A Row is one way to fetch: a protocol on one link or on all.
+type Row struct {
+	Links []string `json:"links"`
+	// Protocol is as --proto names it, and Negotiated as the responses did.
+	Protocol   string `json:"protocol"`
+	Negotiated string `json:"negotiated,omitempty"`
+	TLS        bool   `json:"tls"`
+	// Congestion is the sender's congestion control as the origin reported it, or "" if that is not known.
+	Congestion string `json:"congestion"`
+	// Problem says why a run failed. No run was started after it.
+	Problem string `json:"problem,omitempty"`
+	Runs    int    `json:"runs"`
+	// Figures is by the keys of Figures. One that could not be measured is absent.
+	Figures map[string]*Spread `json:"figures"`
+
+	// wanted is the congestion control to ask of an emulated origin, or "" for the system's.
+	wanted string
+	paths  []string
+}
+
+// protocols holds each one's name for people, and what its responses have to say.
+var protocols = map[string]struct{ label, negotiated string }{
+	"h1": {"HTTP/1.1", "HTTP/1.1"}, "h2": {"HTTP/2", "HTTP/2.0"}, "h3": {"HTTP/3", "HTTP/3.0"}, "mptcp": {"MPTCP", "HTTP/1.1"},
+}
+
+// Protocols lists those that can be compared.
+func Protocols() []string { return []string{"h1", "h2", "h3", "mptcp"} }
+
+// Where names the row's links.
+func (r *Row) Where() string { return strings.Join(r.Links, "+") }
+
+// How names the row's protocol.
+func (r *Row) How() string { return protocols[r.Protocol].label }
+
+// Control is Congestion, or what was asked for by a row that never ran.
+func (r *Row) Control() string {
+	if r.Runs == 0 {
+		return r.wanted
+	}
+	return r.Congestion
+}
+
+// Label is How with the congestion control.
+func (r *Row) Label() string {
+	if r.Control() == "" {
+		return r.How()
+	}
+	return r.How() + " (" + r.Control() + ")"
+}
+
+// addRows lists every protocol on each link and on all. A further TCP row for each of controls lets the two be told apart.
+func (s *Scenario) addRows(chosen, controls []string, secure bool) {
+	groups := slices.Collect(slices.Chunk(s.Links, 1))
+	if len(s.Links) > 1 {
+		groups = append(groups, s.Links)
+	}
+	varied := map[bool]string{true: "h2", false: "h1"}[slices.Contains(chosen, "h2")]
+	for _, group := range groups {
+		var names, paths []string
+		for _, l := range group {
+			names, paths = append(names, l.Name), append(paths, l.path)
+		}
+		for _, protocol := range Protocols() {
+			if !slices.Contains(chosen, protocol) || protocol == "mptcp" && len(group) == 1 {
+				continue
+			}
+			wanted := []string{""}
+			if protocol == varied {
+				wanted = append(wanted, controls...)
+			}
+			for _, control := range wanted {
+				s.Rows = append(s.Rows, &Row{Links: names, Protocol: protocol, TLS: secure, Figures: map[string]*Spread{}, wanted: control, paths: paths})
+			}
+		}
+	}
+}
+
+// A Figure is one thing that is measured.
+type Figure struct {
+	// Key names it in JSON and CSV, and Name and Unit for people.
+	Key, Name, Unit string
+	Decimals        int
+	// Playback is set for those of the playback, as opposed to the transfer.
+	Playback bool
+}
+
+// The keys of Figures.
+const (
+	Goodput       = "goodput_mbps"
+	SegmentMedian = "segment_median_ms"
+	SegmentP95    = "segment_p95_ms"
+	Waste         = "waste_percent"
+	ProxyCPU      = "proxy_cpu_ms_per_mb"
+	OriginCPU     = "origin_cpu_ms_per_mb"
+	Handshake     = "handshake_ms"
+	Startup       = "startup_ms"
+	Stalls        = "stalls"
+	Stall         = "stall_s"
+	Bitrate       = "mean_bitrate_kbps"
+	QoE           = "qoe"
+)
+
+// Figures lists them in the order in which they are shown.
+var Figures = []Figure{
+	{Goodput, "Goodput", "Mbit/s", 1, false},
+	{SegmentMedian, "Segment", "median ms", 0, false},
+	{SegmentP95, "Segment", "p95 ms", 0, false},
+	{Waste, "Waste", "%", 1, false},
+	{ProxyCPU, "Proxy CPU", "ms/MB", 0, false},
+	{OriginCPU, "Origin CPU", "ms/MB", 0, false},
+	{Handshake, "Handshake", "ms", 0, true},
+	{Startup, "Start-up", "ms", 0, true},
+	{Stalls, "Stalls", "", 0, true},
+	{Stall, "Stalled", "s", 1, true},
+	{Bitrate, "Rate", "kbit/s", 0, true},
+	{QoE, "QoE", "", 2, true},
+}
+
+// A Spread is one figure over the runs.
+type Spread struct {
+	Median float64   `json:"median"`
+	Min    float64   `json:"min"`
+	Max    float64   `json:"max"`
+	Values []float64 `json:"values"`
+}
+
+func (r *Row) add(run *run) {
+	r.Runs, r.Negotiated, r.Congestion = r.Runs+1, run.negotiated, run.congestion
+	for key, value := range run.figures {
+		var values []float64
+		if before := r.Figures[key]; before != nil {
+			values = before.Values
+		}
+		values = append(values, value)
+		r.Figures[key] = &Spread{median(values), slices.Min(values), slices.Max(values), values}
+	}
+}
+
+func median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}
