@@ -1,19 +1,46 @@
+PREFIX ?= /usr/local
+DIST ?= dist
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+
 NEED := sh .ci/need
 LINT := go tool -modfile=.ci/lint.mod golangci-lint
 VENDOR := web/static/vendor/uPlot.iife.min.js
 MODULES := web/node_modules/.package-lock.json
 LINUX_ONLY := $(if $(filter Linux,$(shell uname)),ip)
 
-.PHONY: build demo test lint cross test-long test-players fuzz bench claims sample clean
+SOURCES := go.mod $(shell find . -name node_modules -prune -o -type f \( -name '*.go' -o -path './web/static/*' \) -print)
+# Not every shell expands the tilde in PREFIX=~/.local.
+INTO = $(DESTDIR)$(patsubst ~/%,$(HOME)/%,$(PREFIX))
+COMPLETIONS := bash:bash-completion/completions/braid zsh:zsh/site-functions/_braid fish:fish/vendor_completions.d/braid.fish
+BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)' -o braid ./cmd/braid
+
+.PHONY: build install uninstall dist demo test lint cross test-long test-players fuzz bench claims sample clean
 
 build: $(VENDOR)
-	CGO_ENABLED=0 go build -trimpath -o braid ./cmd/braid
+	$(BUILD)
+
+# After "make", "sudo make install" builds nothing, and so needs no Go on root's PATH.
+braid: $(VENDOR) $(SOURCES)
+	$(BUILD)
+
+install: braid
+	mkdir -p "$(INTO)/bin"
+	install -m 755 braid "$(INTO)/bin/braid"
+	@set -e; for pair in $(COMPLETIONS); do \
+		file="$(INTO)/share/$${pair#*:}"; mkdir -p "$${file%/*}"; ./braid completion $${pair%%:*} > "$$file"; \
+	done
+
+uninstall:
+	rm -f "$(INTO)/bin/braid" $(foreach pair,$(COMPLETIONS),"$(INTO)/share/$(word 2,$(subst :, ,$(pair)))")
+
+dist: $(VENDOR)
+	go run ./internal/dist -out "$(DIST)" -version "$(VERSION)" $(if $(TARGETS),-targets "$(TARGETS)")
 
 demo: build
 	./braid demo $(ARGS)
 
-test: $(VENDOR) lint cross
-	@$(NEED) cc ffmpeg chromium xmllint nginx $(LINUX_ONLY)
+test: build lint cross
+	@$(NEED) cc ffmpeg chromium xmllint nginx git $(LINUX_ONLY)
 	go test -race ./...
 ifeq ($(shell uname -sm),Linux x86_64)
 	@$(NEED) qemu-aarch64
@@ -44,7 +71,7 @@ fuzz:
 
 # Needs Linux and root, for network namespaces.
 bench: build
-	@$(NEED) nginx mptcpize ip chromium ffmpeg
+	@$(NEED) nginx wrk mptcpize ip chromium ffmpeg
 	go run ./lab/internal/bench $(ARGS)
 	$(if $(ARGS),,go test -p 1 -run '^$$' -bench . ./ssim ./media ./internal/energyplan ./lab/internal/sim)
 
@@ -59,7 +86,7 @@ sample: build
 		--force -o lab/internal/sample/presentation
 
 clean:
-	rm -rf braid web/node_modules web/static/vendor
+	rm -rf braid dist web/node_modules web/static/vendor
 
 $(MODULES): web/package-lock.json
 	@$(NEED) npm
@@ -67,4 +94,4 @@ $(MODULES): web/package-lock.json
 
 $(VENDOR): $(MODULES)
 	mkdir -p $(@D)
-	cd web/node_modules && cp dashjs/dist/modern/umd/dash.all.min.js uplot/dist/uPlot.min.css uplot/dist/uPlot.iife.min.js ../static/vendor
+	cp $(addprefix web/node_modules/,dashjs/dist/modern/umd/dash.all.min.js uplot/dist/uPlot.min.css uplot/dist/uPlot.iife.min.js) $(@D)

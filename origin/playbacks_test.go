@@ -2,6 +2,7 @@ package origin_test
 
 import (
 	"fmt"
+	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
@@ -68,7 +69,7 @@ func TestPlaybacksAreForLoopbackOrTheToken(t *testing.T) {
 		{"key", "192.0.2.1:1", "origin.example", "Authorization", "Bearer key", 200},
 		{"key", "192.0.2.1:1", "origin.example", "Authorization", "Bearer keys", 401},
 	} {
-		r, w := httptest.NewRequest("GET", "/_braid/api/playbacks", nil), httptest.NewRecorder()
+		r, w := httptest.NewRequest(http.MethodGet, "/_braid/api/playbacks", nil), httptest.NewRecorder()
 		r.RemoteAddr, r.Host = c.client, c.host
 		r.Header.Set(c.header, c.value)
 		if open(t, origin.Options{Dir: sample, Token: c.token}).ServeHTTP(w, r); w.Code != c.status || w.Header().Get("Access-Control-Allow-Origin") != "" {

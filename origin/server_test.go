@@ -88,7 +88,7 @@ func TestPlainRequestsGetTheAnswersOfTheStandardServer(t *testing.T) {
 
 func TestLongHeadersAreRefused(t *testing.T) {
 	o, _ := newOrigin(t)
-	if resp, _ := serve(t, o, origin.Listeners{}).ways[0].get("/show/v0.mp4", "Long", strings.Repeat("x", 80<<10)); resp.StatusCode != 431 {
+	if resp, _ := serve(t, o, origin.Listeners{}).ways[0].get("/show/v0.mp4", "Long", strings.Repeat("x", 80<<10)); resp.StatusCode != http.StatusRequestHeaderFieldsTooLarge {
 		t.Errorf("got %s", resp.Status)
 	}
 }

@@ -115,6 +115,7 @@ func runOrigin(cmd *cobra.Command, f originFlags) error {
 	}
 	fmt.Fprintf(cmd.OutOrStdout(), "Serving %s at\n%s", f.Dir, banner)
 	defer context.AfterFunc(cmd.Context(), func() {
+		time.Sleep(time.Second) // With none, the process has ended by then.
 		f.Logger.Info("finishing the responses under way; interrupt again to stop at once", "grace", l.Grace)
 	})()
 	return origin.Serve(cmd.Context(), handler, l)

@@ -31,7 +31,7 @@ func openPage(t *testing.T, url string) *browsertest.Page {
 // checkLooks also checks that nothing came from another host, and that no text became markup.
 func checkLooks(t *testing.T, page *browsertest.Page, name string) {
 	t.Helper()
-	backgrounds := map[string]bool{}
+	colours := map[string]bool{}
 	for _, look := range []struct {
 		width  int64
 		scheme string
@@ -42,16 +42,16 @@ func checkLooks(t *testing.T, page *browsertest.Page, name string) {
 		if browsertest.Eval[bool](page, `document.documentElement.scrollWidth > document.documentElement.clientWidth`) {
 			t.Errorf("%s scrolls sideways at %d pixels", name, look.width)
 		}
-		backgrounds[browsertest.Eval[string](page, `getComputedStyle(document.documentElement).backgroundColor`)] = true
+		colours[browsertest.Eval[string](page, `getComputedStyle(document.documentElement).color`)] = true
 	}
-	if len(backgrounds) != 2 {
-		t.Errorf("light and dark have the backgrounds %v", backgrounds)
+	if len(colours) != 2 {
+		t.Errorf("light and dark have the colours %v", colours)
 	}
 	if foreign := browsertest.Eval[[]string](page,
 		`performance.getEntriesByType("resource").map((r) => r.name).filter((url) => !url.startsWith(location.origin))`); len(foreign) > 0 {
 		t.Errorf("the page fetched %v", foreign)
 	}
-	if browsertest.Eval[bool](page, `$("marquee") !== null`) {
+	if browsertest.Eval[bool](page, `document.querySelector("marquee") !== null`) {
 		t.Error("text became markup")
 	}
 }

@@ -92,16 +92,17 @@ func Clip(t testing.TB, seconds string) string {
 // video stream of input, each at its own size. Options go before the input.
 func Frames(t testing.TB, input string, options ...string) []string {
 	t.Helper()
-	return hashes(FFmpeg(t, strings.Join(options, " "), "-i", input, "-map", "0:v:0", "-autoscale", "0", "-fps_mode", "passthrough", "-f", "framemd5", "-"))
+	return Hashes(FFmpeg(t, strings.Join(options, " "), "-i", input, "-map", "0:v:0", "-autoscale", "0", "-fps_mode", "passthrough", "-f", "framemd5", "-"))
 }
 
 // Sound returns the hash of every packet of the first audio stream of input.
 func Sound(t testing.TB, input string) []string {
 	t.Helper()
-	return hashes(FFmpeg(t, "-i", input, "-map", "0:a:0", "-c", "copy", "-f", "framemd5", "-"))
+	return Hashes(FFmpeg(t, "-i", input, "-map", "0:a:0", "-c", "copy", "-f", "framemd5", "-"))
 }
 
-func hashes(listing string) (found []string) {
+// Hashes returns those in the output of ffmpeg's framemd5 muxer.
+func Hashes(listing string) (found []string) {
 	const hashColumn = 5
 	for line := range strings.Lines(listing) {
 		if fields := strings.Split(line, ","); line[0] != '#' && len(fields) > hashColumn {

@@ -39,7 +39,9 @@ func TestMain(m *testing.M) {
 	}
 	defer os.RemoveAll(dir)
 	braid = filepath.Join(dir, "braid")
-	if out, err := exec.Command("go", "build", "-o", braid, "braid/cmd/braid").CombinedOutput(); err != nil || os.Chmod(dir, 0o755) != nil {
+	build := exec.Command("go", "build", "-trimpath", "-o", braid, "braid/cmd/braid")
+	build.Env = append(os.Environ(), "CGO_ENABLED=0") // as make builds it, which has filled the cache
+	if out, err := build.CombinedOutput(); err != nil || os.Chmod(dir, 0o755) != nil {
 		panic(string(out))
 	}
 	_, _ = rand.NewChaCha8([32]byte{}).Read(content)

@@ -48,7 +48,8 @@ func (w *expressResponse) compose() {
 			b = append(append(append(append(b, "\r\n"...), name...), ": "...), value...)
 		}
 	}
-	w.head = append(b, "\r\n\r\n"...)
+	b = append(b, "\r\n\r\n"...)
+	w.head = b
 }
 
 func (w *expressResponse) Write(p []byte) (int, error) {
