@@ -45,6 +45,7 @@ func TestReplicasAgreeOnEveryETag(t *testing.T) {
 
 // Hashing a terabyte takes a quarter of an hour, so these requests end only if they do not wait for it.
 func TestNoRequestWaitsForALargeFileToBeHashed(t *testing.T) {
+	t.Parallel()
 	const size = 1 << 40
 	dir := t.TempDir()
 	sparse(t, dir, "v0.mp4", size)
@@ -52,8 +53,15 @@ func TestNoRequestWaitsForALargeFileToBeHashed(t *testing.T) {
 	mediatest.Write(t, dir, media.SidecarName, []byte(`{"version": 1, "representations": [{"id": "v0", "segments": [
 		{"url": "v0.mp4", "offset": 1, "size": 1099511627775, "duration": 2, "sha256": "`+strings.Repeat("0", 64)+`"}]}]}`))
 	o := open(t, origin.Options{Dir: dir})
-	if tag := etagOf(o, "v0.mp4"); tag == "" {
-		t.Error("the sidecar gave no ETag")
+	if h := ask(o, "HEAD", "/v0.mp4").Header(); h.Get("Etag") == "" || !strings.HasPrefix(h.Get("Cache-Control"), "public") {
+		t.Errorf("a file that the sidecar describes: got %v", h)
+	}
+	check(os.Chtimes(filepath.Join(dir, "v0.mp4"), time.Time{}, time.Now().Add(time.Hour)))
+	if h := ask(open(t, origin.Options{Dir: dir}), "HEAD", "/v0.mp4").Header(); h.Get("Etag") == "" || h.Get("Cache-Control") != "no-store" {
+		t.Errorf("a file that is newer than its sidecar: got %v", h)
+	}
+	if w := ask(o, "GET", "/foreign.mp4", "Range", "bytes=0-9", "X-Forwarded-For", "192.0.2.1"); w.Code != 503 {
+		t.Errorf("a cache got %d with no ETag", w.Code)
 	}
 	w := ask(o, "GET", "/foreign.mp4", "Range", "bytes=0-9")
 	if h := w.Header(); w.Code != 206 || h.Get("Etag") != "" || h.Get("Last-Modified") == "" || h.Get("Cache-Control") != "no-store" {

@@ -1,6 +1,7 @@
 package origin
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -16,8 +17,12 @@ import (
 	"braid/origin/internal/store"
 )
 
-// maxRanges bounds the ranges of one request.
-const maxRanges = 16
+const (
+	// maxRanges bounds the ranges of one request.
+	maxRanges = 16
+	// cachePatience is how long a cache is kept waiting for an ETag before it is sent to another origin.
+	cachePatience = 5 * time.Second
+)
 
 var (
 	noStore, noSniff, bytesUnit = []string{"no-store"}, []string{"nosniff"}, []string{"bytes"}
@@ -52,6 +57,14 @@ func (o *Origin) sendFile(w http.ResponseWriter, r *http.Request, name string) e
 	}
 	defer f.Release()
 	info := f.Info()
+	if info.ETag == "" && isForwarded(r) { // A cache gives up on a response if some of its slices have an ETag and others none.
+		ctx, cancel := context.WithTimeout(r.Context(), cachePatience)
+		f.AwaitETag(ctx)
+		if cancel(); f.Info().ETag == "" {
+			return errors.New("it is still being hashed")
+		}
+		info = f.Info()
+	}
 	offset, size, ok := plainRange(r, info)
 	if !ok {
 		content := store.NewSeeker(r.Context(), f)
@@ -109,7 +122,7 @@ func (o *Origin) describe(h http.Header, name string, info store.Info) {
 	}
 	switch kind := strings.ToLower(path.Ext(name)); {
 	case h["Cache-Control"] != nil:
-	case info.ETag == "": // A cache could not tell its slices from those of another version.
+	case info.Unsure: // A cache could not tell its slices from those of another version.
 		h["Cache-Control"] = noStore
 	case kind == ".mpd", kind == ".m3u8", kind == ".json":
 		h["Cache-Control"] = indexCaching

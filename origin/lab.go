@@ -2,6 +2,7 @@ package origin
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,8 +24,8 @@ const labPrefix = reserved + "lab/"
 
 var (
 	// loopedName matches a manifest's name, or a file of its live stream, which is named as if the manifest were a folder.
-	loopedName = regexp.MustCompile(`^(.*\.(?i:mpd))(?:/(\d+/[^/]+))?$`)
-	rangeStart = regexp.MustCompile(`^bytes=(\d+)-`)
+	loopedName  = regexp.MustCompile(`^(.*\.(?i:mpd))(?:/(\d+/[^/]+))?$`)
+	singleRange = regexp.MustCompile(`^bytes=(\d+)-\d*$`)
 )
 
 // A labRequest is one under some conditions.
@@ -65,28 +66,38 @@ func (o *Origin) serveLab(w http.ResponseWriter, r *http.Request) {
 }
 
 func (o *Origin) serveOnDemand(w http.ResponseWriter, r labRequest) error {
-	var number int
-	switch {
+	switch span := singleRange.FindStringSubmatch(cmp.Or(r.Header.Get("Range"), "bytes=0-")); {
 	case r.Every == 0:
 	case titles.IsManifest(r.name): // A title whose segments cannot be found would pass the test unharmed.
 		title, err := o.catalog.Load(r.Context(), r.name)
 		if err == nil {
-			err = title.Index(r.Context())
+			err = unfit(title.Index(r.Context()))
 		}
 		if err != nil {
 			return err
 		}
-	default:
-		var offset int64
-		if m := rangeStart.FindStringSubmatch(r.Header.Get("Range")); m != nil {
-			offset, _ = strconv.ParseInt(m[1], 10, 64)
+	case span != nil:
+		offset, _ := strconv.ParseInt(span[1], 10, 64)
+		var later []conditions.Trap
+		for _, place := range o.catalog.Places(r.Context(), r.name) {
+			if place.From > offset {
+				later = append(later, conditions.Trap{After: place.From - offset, Number: place.Number})
+			} else if place.To > offset && o.failsOnPurpose(w, r, place.Number) {
+				return nil
+			}
 		}
-		number = o.catalog.Number(r.Context(), r.name, offset)
+		w = conditions.Cut(w, later, func(number int64) bool { return o.clients.Fails(r.Conditions, r.client, r.name, number) })
 	}
-	if !o.failsOnPurpose(w, r, int64(number)) {
-		o.serveFile(w, r.Request, r.name)
-	}
+	o.serveFile(w, r.Request, r.name)
 	return nil
+}
+
+// unfit keeps a file that is missing from a title from passing for the one that was asked for.
+func unfit(err error) error {
+	if err == nil {
+		return nil
+	}
+	return errors.New(err.Error())
 }
 
 func (o *Origin) serveLive(w http.ResponseWriter, r labRequest) error {
@@ -100,7 +111,7 @@ func (o *Origin) serveLive(w http.ResponseWriter, r labRequest) error {
 	}
 	loop, err := title.Loop(r.Context())
 	if err != nil {
-		return err
+		return unfit(err)
 	}
 	var (
 		data   []byte

@@ -3,7 +3,9 @@ package origin_test
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"net/http"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -22,11 +24,12 @@ func TestTheLabIsOffByDefaultAndNamesMistakes(t *testing.T) {
 	}
 	dir := t.TempDir()
 	mediatest.Write(t, dir, "live.mpd", []byte(`<MPD type="dynamic"><Period/></MPD>`))
+	mediatest.Write(t, dir, "bare.mpd", mediatest.Read(t, sample, media.ManifestName))
 	o := open(t, origin.Options{Dir: dir, Lab: true})
 	for target, want := range map[string]string{
 		"rate=fast/f": "400 rate=2M", "rate=1/f": "400 from 8k", "delay=1h/f": "400 up to 30s", "error=0/f": "400 error=5", "once/f": "400 need error=N",
 		"error=2,status=200/f": "400 400 to 599", "loss=1/f": "400 one of rate=", "live/gone.mpd": "404 no such", "delay=0s/../secret": "404 no such",
-		"live/live.mpd": "422 only a finished title", "error=2/live.mpd": "422 live already",
+		"live/live.mpd": "422 only a finished title", "error=2/live.mpd": "422 live already", "live/bare.mpd": "422 v0.mp4",
 	} {
 		if w := ask(o, "GET", "/_braid/lab/"+target); fmt.Sprint(w.Code) != want[:3] || !strings.Contains(w.Body.String(), want[4:]) {
 			t.Errorf("%s: got %d %s", target, w.Code, w.Body)
@@ -89,6 +92,20 @@ func TestEveryNthSegmentFails(t *testing.T) {
 			if strings.Join(failed, " ") != want {
 				t.Errorf("%s: got %v, want %s", list, failed, want)
 			}
+		}
+	}
+}
+
+func TestAResponseBreaksOffAtASegmentThatFails(t *testing.T) {
+	dir := t.TempDir()
+	check(os.CopyFS(dir+"/show", os.DirFS(sample)))
+	check(os.Symlink("show", dir+"/latest"))
+	third := must(media.ParseSidecar(mediatest.Read(t, sample, media.SidecarName))).Representations[1].Segments[2]
+	for _, w := range serve(t, open(t, origin.Options{Dir: dir, Lab: true}), origin.Listeners{}).ways {
+		w.get("/_braid/lab/error=3/latest/manifest.mpd")
+		resp := w.open("/_braid/lab/error=3/latest/v1.mp4", "Range", "bytes=10-")
+		if n, err := io.Copy(io.Discard, resp.Body); resp.Body.Close() == nil && err == nil || n > third.Offset-10 || n < third.Offset-10 && w.proto == "HTTP/1.1" {
+			t.Errorf("%s: %d bytes came (%v), and the third segment is at %d", w.name, n, err, third.Offset)
 		}
 	}
 }

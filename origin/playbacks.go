@@ -50,8 +50,11 @@ func (o *Origin) private(next http.Handler) http.Handler {
 
 // isLocal checks Host against DNS rebinding. It refuses HTTP/1.0, in which an nginx that adds no header forwards.
 func isLocal(r *http.Request) bool {
-	return isLoopback(hostOf(r.RemoteAddr)) && isLoopback(hostOf(r.Host)) && r.ProtoAtLeast(1, 1) &&
-		!slices.ContainsFunc(forwardingHeaders, func(name string) bool { return r.Header[name] != nil })
+	return isLoopback(hostOf(r.RemoteAddr)) && isLoopback(hostOf(r.Host)) && r.ProtoAtLeast(1, 1) && !isForwarded(r)
+}
+
+func isForwarded(r *http.Request) bool {
+	return slices.ContainsFunc(forwardingHeaders, func(name string) bool { return r.Header[name] != nil })
 }
 
 func hostOf(address string) string { return (&url.URL{Host: address}).Hostname() }

@@ -4,18 +4,11 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"os"
 	"slices"
 )
 
 // openRenditions orders finished encodes by size. The largest stands for the source.
 func openRenditions(ctx context.Context, names []string) (*source, []picture, error) {
-	size := func(name string) int64 {
-		if info, err := os.Stat(name); err == nil {
-			return info.Size()
-		}
-		return 0
-	}
 	var (
 		all    []*source
 		rungs  []picture
@@ -37,7 +30,7 @@ func openRenditions(ctx context.Context, names []string) (*source, []picture, er
 	audio := all[max(withSound, 0)].audio
 	// Pixels come first, because a file with sound can be larger than a better one without.
 	slices.SortStableFunc(all, func(a, b *source) int {
-		return cmp.Or(cmp.Compare(a.width*a.height, b.width*b.height), cmp.Compare(size(a.name), size(b.name)))
+		return cmp.Or(cmp.Compare(a.width*a.height, b.width*b.height), cmp.Compare(a.size, b.size))
 	})
 	for _, src := range all {
 		rungs = append(rungs, picture{width: even(src.width), height: even(src.height), file: src.name, stream: src.video})

@@ -19,6 +19,7 @@ import (
 // A source is an input as the encoder needs to know it.
 type source struct {
 	name   string
+	size   int64
 	inputs []string // ffmpeg's arguments
 	// duration is the whole file's, and videoDuration what the video stream promises, or zero.
 	duration, videoDuration time.Duration
@@ -63,7 +64,8 @@ const toneMap = "scale=ceil(iw/2)*2:ceil(ih/2)*2,zscale=t=linear:npl=100,format=
 
 // openSource describes a file that will be ffmpeg's input of the given number.
 func openSource(ctx context.Context, name string, number int) (*source, error) {
-	switch info, err := os.Stat(name); {
+	info, err := os.Stat(name)
+	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, fmt.Errorf("%s: no such file", name)
 	case err != nil:
@@ -81,7 +83,7 @@ func openSource(ctx context.Context, name string, number int) (*source, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	src := &source{name: name, inputs: []string{"-i", ffmpeg.File(name)}, duration: time.Duration(report.Format.Duration)}
+	src := &source{name: name, size: info.Size(), inputs: []string{"-i", ffmpeg.File(name)}, duration: time.Duration(report.Format.Duration)}
 	for _, stream := range report.Streams {
 		track := sound{stream: fmt.Sprintf("%d:%d", number, stream.Index), language: languageOf(stream), aac: stream.Codec == "aac"}
 		switch {

@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -49,6 +50,10 @@ type settingsChange struct {
 func (p *Proxy) changeSettings(c settingsChange) error {
 	p.controlling.Lock()
 	defer p.controlling.Unlock()
+	playback := p.sessions.Find(c.Playback)
+	if playback == nil && c.Playback != "" {
+		return errors.New("there is no such playback")
+	}
 	o := *p.settings.Load()
 	o.Policy = cmp.Or(c.Policy, o.Policy)
 	if c.Data != nil {
@@ -65,7 +70,7 @@ func (p *Proxy) changeSettings(c settingsChange) error {
 	}
 	p.settings.Store(&o)
 	p.transport.SetMeteredLimit(o.Budget.Data)
-	p.sessions.Retune(o.policyOptions(""), o.Policy, p.sessions.Find(c.Playback))
+	p.sessions.Retune(o.policyOptions(""), o.Policy, playback)
 	return nil
 }
 

@@ -138,6 +138,7 @@ func TestARefusedChangeSaysWhyAndChangesNothing(t *testing.T) {
 			{"settings", `{"policy": "best", "data_budget": "1MB"}`, "X", "", "422 unknown policy"},
 			{"settings", `{"policy": "bba", "data_budget": "plenty"}`, "X", "", "422 200MB"},
 			{"settings", `{"policy": "bba", "energy_budget": "2W"}`, "X", "", "422 cannot honour"},
+			{"settings", `{"policy": "bba", "playback": "gone"}`, "X", "", "422 no such playback"},
 			{"settings", `{"polcy": "bba"}`, "X", "", "400 polcy"},
 			{"paths", `{"name": "9", "enabled": false}`, "X", "", "422 no path named"},
 			{"paths", `{"name": "1", "enabled": false, "metered": false}`, "X", "", "422 needs a metered link"},
@@ -151,6 +152,18 @@ func TestARefusedChangeSaysWhyAndChangesNothing(t *testing.T) {
 		}
 		if after := r.get("/_braid/api/status").body; after != before {
 			r.Errorf("the status went from\n%s to\n%s", before, after)
+		}
+	})
+}
+
+func TestALivePlayerKeepsItsPlaybackWhenThePolicyChanges(t *testing.T) {
+	run(t, proxy.Options{Upstream: "http://origin.test/_braid/lab/live/manifest.mpd"}, fast, show, func(r *rig) {
+		before := tracksOf(r.get("/manifest.mpd").body)
+		for _, name := range []string{"bola", "player"} {
+			r.change("settings", fmt.Sprintf(`{"policy": %q}`, name))
+			if after := tracksOf(r.get("/manifest.mpd").body); len(before) == 0 || !slices.Equal(before, after) {
+				r.Errorf("under %s the tracks went from %v to %v", name, before, after)
+			}
 		}
 	})
 }

@@ -90,7 +90,9 @@ func (p *Proxy) serveManifest(w http.ResponseWriter, r *http.Request, resp *http
 	var key string
 	if m.Live { // Some players ignore Location, and refresh here.
 		player, _, _ := net.SplitHostPort(r.RemoteAddr)
-		key = fmt.Sprintf("%q", []string{player, r.UserAgent(), r.Header.Get("Authorization"), r.Header.Get("Origin"), rel.choice.Policy, rel.urls[0]})
+		// The proxy's own policy is left out, since it can change between two refreshes.
+		named := map[bool]string{true: rel.choice.Policy}[rel.choice.Own]
+		key = fmt.Sprintf("%q", []string{player, r.UserAgent(), r.Header.Get("Authorization"), r.Header.Get("Origin"), named, rel.urls[0]})
 	}
 	s, err := p.sessions.Open(key, rel.choice, rel.client)
 	if err != nil {

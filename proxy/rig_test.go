@@ -41,7 +41,7 @@ func TestMain(m *testing.M) {
 		err = media.Repeat(showDir, os.DirFS(mediatest.Root("lab", "internal", "sample", "presentation")), 3*time.Minute)
 	}
 	if err == nil {
-		show, err = origin.New(origin.Options{Dir: showDir})
+		show, err = origin.New(origin.Options{Dir: showDir, Lab: true})
 	}
 	if err != nil {
 		panic(err)

@@ -116,6 +116,9 @@ func TestTheDemoSurvivesACutAndIsControlledByKeyboard(t *testing.T) {
 	page.WaitFor(`await api("status").then((s) => s.paths[0].metered && s.playbacks[0].policy === "lqe")`)
 	page.WaitFor(`$("#log").download && await fetch($("#log").href).then((r) => r.json()).then((log) => log.segments.some((s) => s.policy === "lqe"))`)
 	checkLooks(t, page, "demo")
+
+	page.Type("#policy", kb.End)
+	page.WaitFor(`says("#reason", "The player chooses") && $("#policy").value === "player" && $("#video").currentTime > 153`)
 }
 
 func TestThePagesFollowAnotherPlayerAndKeepTextAsText(t *testing.T) {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -94,12 +93,13 @@ func pathLines(before, now []multipath.Stats) []string {
 		if i < len(before) {
 			rate = media.RateOf(s.Bytes-before[i].Bytes, statusEvery)
 		}
-		state := map[bool]string{true: "up", false: "down: " + terminal.Printable(s.Trouble)}[s.Up]
+		state, detail := "up", s.Protocol
 		if s.Off {
 			state = "off"
+		} else if !s.Up {
+			state, detail = "down", terminal.Printable(s.Trouble)
 		}
-		fmt.Fprintf(table, "%s\t%12v\t%8s\t%6v\t%s\t%s\n",
-			pathLabel(s), rate, megabytes(s.Bytes), s.RTT.Round(time.Millisecond), cmp.Or(s.Protocol, "-"), state)
+		fmt.Fprintf(table, "%s\t%-4s\t%12v\t%8s\tRTT %v\t%s\n", pathLabel(s), state, rate, megabytes(s.Bytes), s.RTT.Round(time.Millisecond), detail)
 	}
 	_ = table.Flush()
 	return strings.Split(strings.TrimSuffix(out.String(), "\n"), "\n")

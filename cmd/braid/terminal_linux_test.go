@@ -58,7 +58,7 @@ func TestATerminalShowsEachPathAndThenASummary(t *testing.T) {
 	cmd := exec.Command("braid", proxyArgs(start(t, nil, baseURL, originArgs(sample)...), "-v")...)
 	cmd.Stderr, cmd.Env = terminal, append(os.Environ(), "TERM=xterm")
 	mediatest.Sound(t, launch(t, cmd, baseURL)+"manifest.mpd")
-	waitFor(t, "a line for each path is drawn over the last", shown.showed(`\x1b\[2A.*a +\d.*bit/s +[\d.]+ MB .*HTTP/1.1 +up.*\n.*b +\d.*bit/s`))
+	waitFor(t, "a line for each path is drawn over the last", shown.showed(`\x1b\[2A.*a +up +\d.*bit/s +[\d.]+ MB .*HTTP/1.1.*\n.*b +up +\d.*bit/s`))
 	if _ = cmd.Process.Signal(os.Interrupt); cmd.Wait() != nil {
 		t.Error("the proxy did not stop cleanly")
 	}

@@ -99,6 +99,18 @@ func TestAFailedUploadChangesNothing(t *testing.T) {
 	}
 }
 
+func TestAReplacementThatFailsHalfWaySaysSo(t *testing.T) {
+	storage := buckettest.Start(t)
+	b := open(t, "s3://videos/talk", bucket.Options{})
+	_ = publish(t, b, first, false)
+	storage.Refuse(func(r *http.Request) bool {
+		return strings.HasSuffix(r.Header.Get("X-Amz-Copy-Source"), "quality.json")
+	})
+	if err := publish(t, b, second, true); err == nil || !strings.Contains(err.Error(), "parts of both versions") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestNothingIsReplacedUnasked(t *testing.T) {
 	buckettest.Start(t)
 	b := open(t, "s3://videos/site/talk", bucket.Options{})

@@ -1,7 +1,6 @@
 package bucket
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -27,7 +26,7 @@ const (
 	requestsAtOnce = 8
 	// maxCopy is the largest object that S3 copies in one request.
 	maxCopy = 5 << 30
-	// tidyTimeout bounds the work that goes on after an interruption.
+	// tidyTimeout bounds the deleting of what is not needed.
 	tidyTimeout = 5 * time.Minute
 )
 
@@ -85,25 +84,31 @@ func (b *Bucket) Publish(ctx context.Context, dir string, force bool, progress f
 		defer func() { progress(float64(u.sent.Add(u.sizes[name])) / float64(u.total)) }()
 		return u.put(ctx, name, staging+name)
 	})
-	// An interruption must not leave half of each version.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyTimeout)
-	defer cancel()
 	if err == nil && old == nil {
 		return nil
 	}
+	// An interruption must not leave half of each version, or what was uploaded for nothing.
+	ctx = context.WithoutCancel(ctx)
 	var unwanted []string
 	for name := range u.sizes {
 		unwanted = append(unwanted, staging+name)
 	}
 	if err == nil {
-		err = u.inStages(ctx, func(ctx context.Context, name string) error { return u.copy(ctx, staging, name) })
+		if err = u.inStages(ctx, func(ctx context.Context, name string) error { return u.copy(ctx, staging, name) }); err != nil {
+			err = fmt.Errorf("the title may now hold parts of both versions, and has to be published again: %w", err)
+		} else {
+			unwanted = append(unwanted, slices.DeleteFunc(old, func(name string) bool { _, kept := u.sizes[name]; return kept })...)
+		}
 	}
-	if err == nil {
-		unwanted = append(unwanted, slices.DeleteFunc(old, func(name string) bool { _, kept := u.sizes[name]; return kept })...)
-	}
-	return b.explain(cmp.Or(err, each(ctx, unwanted, func(ctx context.Context, name string) error {
+	ctx, cancel := context.WithTimeout(ctx, tidyTimeout)
+	defer cancel()
+	untidy := each(ctx, unwanted, func(ctx context.Context, name string) error {
 		return b.client.RemoveObject(ctx, b.name, b.prefix+name, minio.RemoveObjectOptions{})
-	})))
+	})
+	if err == nil && untidy != nil {
+		err = fmt.Errorf("the title is published, but a file that it does not need could not be deleted: %w", untidy)
+	}
+	return b.explain(err)
 }
 
 func (u *upload) list() (err error) {
@@ -138,7 +143,7 @@ func each(ctx context.Context, names []string, do func(context.Context, string) 
 	group.SetLimit(requestsAtOnce)
 	for _, name := range names {
 		group.Go(func() error {
-			if err := cmp.Or(ctx.Err(), do(ctx, name)); err != nil {
+			if err := do(ctx, name); err != nil {
 				return fmt.Errorf("%s: %w", name, err)
 			}
 			return nil

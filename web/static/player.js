@@ -24,10 +24,15 @@ export function play(url, { cmcd = false, from } = {}) {
   player.initialize(find("#video", HTMLVideoElement), url, true, from);
 }
 
-/** Fetches the manifest again and carries on, if anything is playing. */
-export function reload() {
+/**
+ * Carries on under another policy, if anything is playing.
+ * @param {string} policy
+ */
+export function reopenUnder(policy) {
   if (player) {
-    play(playing, { cmcd: true, from: player.isDynamic() ? undefined : find("#video", HTMLVideoElement).currentTime });
+    const url = new URL(playing);
+    url.search = [...url.search.slice(1).split("&").filter((param) => !/^(policy=[\w-]*)?$/.test(param)), `policy=${policy}`].join("&");
+    play(url.href, { cmcd: true, from: player.isDynamic() ? undefined : find("#video", HTMLVideoElement).currentTime });
   }
 }
 

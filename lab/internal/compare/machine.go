@@ -55,14 +55,17 @@ func (c *comparison) prepareMachine(ctx context.Context) (cleanUp func(), err er
 		}
 		c.note("The URL is not https, so there is no TLS, HTTP/2 or HTTP/3.")
 	}
-	s.addRows(chosen, nil, u.Scheme == "https")
+	// MPTCP goes where the kernel sends it, which may be a link that the user has left out.
+	s.addRows(slices.DeleteFunc(slices.Clone(chosen), func(protocol string) bool { return protocol == "mptcp" }), nil, u.Scheme == "https")
+	if slices.Contains(chosen, "mptcp") && (c.Paths == nil && len(s.Links) > 1 || len(chosen) == 1) {
+		s.Rows = append(s.Rows, &Row{Links: []string{"kernel's choice"}, Protocol: "mptcp", TLS: u.Scheme == "https", Figures: map[string]*Spread{}})
+		c.note("MPTCP uses the links that 'ip mptcp endpoint' sets up, which may be only one, so it gets no verdict.")
+	}
 	c.Scenarios, c.Jobs = []*Scenario{s}, 1 // The rows share the links.
 	c.schedule(len(s.Rows), 1)
 	c.note("The server chooses the congestion control, and only a Braid origin says which. Its --congestion reno matches TCP's to HTTP/3's.")
 	if len(s.Links) == 1 {
 		c.note("Only one link was used, so multipath was not measured.")
-	} else if slices.Contains(chosen, "mptcp") {
-		c.note("MPTCP uses the links that the kernel is set up for; see 'ip mptcp endpoint'.")
 	}
 	if metered != nil {
 		c.Note(fmt.Sprintf("this sends video over %s at full speed for minutes; interrupt it if that costs too much, and choose links with --path",

@@ -61,7 +61,9 @@ type object struct {
 	at    time.Time
 }
 
-func (o *object) Info() Info { return Info{o.Size, o.Modified, o.ETag} }
+func (o *object) Info() Info { return Info{Size: o.Size, Modified: o.Modified, ETag: o.ETag} }
+
+func (*object) AwaitETag(context.Context) {}
 
 func (o *object) Range(ctx context.Context, offset, size int64) (io.ReadCloser, error) {
 	body, err := o.store.Range(ctx, o.Object, offset, size)

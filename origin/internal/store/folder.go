@@ -51,7 +51,7 @@ func (s *folder) Check(context.Context) error {
 
 func (s *folder) Open(ctx context.Context, name string) (File, error) {
 	if f := s.reuse(name); f != nil {
-		f.tag.await(ctx)
+		f.awaitBriefly(ctx)
 		return f, nil
 	}
 	f, err := s.openFile(name)
@@ -63,8 +63,16 @@ func (s *folder) Open(ctx context.Context, name string) (File, error) {
 		return nil, err
 	}
 	s.keep(name, f)
-	f.tag.await(ctx)
+	f.awaitBriefly(ctx)
 	return f, nil
+}
+
+func (f *localFile) awaitBriefly(ctx context.Context) {
+	if f.tag.pending.Load() && time.Now().Before(f.tag.waitUntil) {
+		ctx, cancel := context.WithDeadline(ctx, f.tag.waitUntil)
+		defer cancel()
+		f.AwaitETag(ctx)
+	}
 }
 
 func (s *folder) reuse(name string) *localFile {
@@ -176,7 +184,20 @@ type localFile struct {
 	users atomic.Int32
 }
 
-func (f *localFile) Info() Info { return Info{f.info.Size(), f.info.ModTime(), f.tag.get()} }
+func (f *localFile) Info() Info {
+	unsure := f.tag.pending.Load() && !f.tag.waitUntil.IsZero() // before the value, which is stored first
+	value := *f.tag.value.Load()
+	return Info{f.info.Size(), f.info.ModTime(), value, unsure || value == ""}
+}
+
+func (f *localFile) AwaitETag(ctx context.Context) {
+	if f.tag.pending.Load() {
+		select {
+		case <-f.tag.done:
+		case <-ctx.Done():
+		}
+	}
+}
 
 // A section shows the file behind it, which lets a connection use sendfile.
 type section struct{ *io.SectionReader }

@@ -24,6 +24,8 @@ type Store interface {
 // A File is one version of one.
 type File interface {
 	Info() Info
+	// AwaitETag returns once the ETag is final, or ctx has ended.
+	AwaitETag(ctx context.Context)
 	// Range returns size bytes from offset, which have to exist and be at least one.
 	Range(ctx context.Context, offset, size int64) (io.ReadCloser, error)
 	Release()
@@ -35,6 +37,8 @@ type Info struct {
 	Modified time.Time
 	// ETag is "" while a large file is still being hashed.
 	ETag string
+	// Unsure is set while the ETag is missing, or is that of a sidecar older than the file and not yet checked.
+	Unsure bool
 }
 
 // Visible reports whether a name stays inside the store and has no part that starts with a dot.

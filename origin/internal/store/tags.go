@@ -1,7 +1,6 @@
 package store
 
 import (
-	"context"
 	"io"
 	"io/fs"
 	"log/slog"
@@ -23,8 +22,6 @@ const (
 	// tagWait is how long after a large file is first opened requests wait for its hash.
 	// That covers a film's sound, and lets nearly every file have one ETag from its first response on.
 	tagWait = 250 * time.Millisecond
-	// hashesAtOnce bounds what hashing takes from serving.
-	hashesAtOnce = 2
 )
 
 // A tag is the ETag of one version of a file.
@@ -33,22 +30,11 @@ type tag struct {
 	value atomic.Pointer[string]
 	// claim is the ETag by the sidecar, or "".
 	claim string
-	// pending is set until value is final, when done is closed. Requests wait for that until waitUntil.
+	// pending is set until value is final, when done is closed. Requests wait for that
+	// until waitUntil, which is zero if there is no reason to doubt the claim.
 	pending   atomic.Bool
 	done      chan struct{}
 	waitUntil time.Time
-}
-
-func (t *tag) get() string { return *t.value.Load() }
-
-func (t *tag) await(ctx context.Context) {
-	if t.pending.Load() && time.Now().Before(t.waitUntil) {
-		select {
-		case <-t.done:
-		case <-ctx.Done():
-		case <-time.After(time.Until(t.waitUntil)):
-		}
-	}
 }
 
 // A tagger remembers ETags, and hashes large files in the background.
@@ -56,8 +42,9 @@ type tagger struct {
 	folder *folder
 	log    *slog.Logger
 	known  *lru.Cache[string, *tag]
-	turns  chan struct{}
-	closed atomic.Bool
+	// Only a few files are read at once, to bound what that takes from serving. Those with no ETag do not queue behind checks.
+	hashes, checks chan struct{}
+	closed         atomic.Bool
 	// mu lets one request at a time start on a large file.
 	mu      sync.Mutex
 	hashing sync.WaitGroup
@@ -65,7 +52,7 @@ type tagger struct {
 
 func newTagger(f *folder, log *slog.Logger) *tagger {
 	known, _ := lru.New[string, *tag](maxTags)
-	return &tagger{folder: f, log: log, known: known, turns: make(chan struct{}, hashesAtOnce)}
+	return &tagger{folder: f, log: log, known: known, hashes: make(chan struct{}, 2), checks: make(chan struct{}, 1)}
 }
 
 func (g *tagger) of(name string, f *localFile) (*tag, error) {
@@ -112,8 +99,9 @@ func (g *tagger) start(name string, f *localFile, t, before *tag) {
 		defer f.Release()
 		defer close(t.done)
 		defer t.pending.Store(false)
-		g.turns <- struct{}{}
-		defer func() { <-g.turns }()
+		turns := map[bool]chan struct{}{true: g.hashes, false: g.checks}[first == ""]
+		turns <- struct{}{}
+		defer func() { <-turns }()
 		value, err := etag.Of(content, segments)
 		if err != nil {
 			g.known.Remove(name)

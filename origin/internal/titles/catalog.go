@@ -126,18 +126,27 @@ func (c *Catalog) Load(ctx context.Context, name string) (*Title, error) {
 	return t, nil
 }
 
-// Number returns which segment of its track, from 1, holds a byte of a file, or 0 if none does.
-// It asks the titles in the file's own folder and in those above it.
-func (c *Catalog) Number(ctx context.Context, name string, offset int64) int {
+// Places returns the segments that a file holds. It asks the titles in the file's own folder and in those above it.
+func (c *Catalog) Places(ctx context.Context, name string) []Place {
+	// Those that were played come first, and include any that a listing leaves out.
+	if places := c.search(ctx, c.loaded.Keys(), name); places != nil {
+		return places
+	}
 	listing, _ := c.List(ctx)
+	var manifests []string
 	for _, s := range listing.Titles {
-		if folder, _ := path.Split(s.Name); strings.HasPrefix(name, folder) {
-			if t, err := c.Load(ctx, s.Name); err == nil {
-				if n := t.number(ctx, name, offset); n > 0 {
-					return n
-				}
+		manifests = append(manifests, s.Name)
+	}
+	return c.search(ctx, manifests, name)
+}
+
+func (c *Catalog) search(ctx context.Context, manifests []string, name string) []Place {
+	for _, manifest := range manifests {
+		if folder, _ := path.Split(manifest); strings.HasPrefix(name, folder) {
+			if t, err := c.Load(ctx, manifest); err == nil && t.Index(ctx) == nil && t.places[name] != nil {
+				return t.places[name]
 			}
 		}
 	}
-	return 0
+	return nil
 }

@@ -27,13 +27,11 @@ type Title struct {
 	mu   sync.Mutex
 	loop *media.Loop
 	// places holds each file's segments in order.
-	places map[string][]place
+	places map[string][]Place
 }
 
-type place struct {
-	from, to int64
-	number   int
-}
+// A Place is the bytes of a file that are one segment. Number counts those of its track from 1.
+type Place struct{ From, To, Number int64 }
 
 // Fetcher reads the title's media from the store.
 func (t *Title) Fetcher(ctx context.Context) media.FetchFunc {
@@ -74,7 +72,7 @@ func (t *Title) Index(ctx context.Context) error {
 	if t.manifest.Live {
 		return errors.New("it is live already")
 	}
-	places, room, cause := map[string][]place{}, maxNumbered, errors.New("it has no media")
+	places, room, cause := map[string][]Place{}, maxNumbered, errors.New("it has no media")
 	for _, set := range t.manifest.Sets {
 		for i := range set.Representations {
 			track, err := media.LoadLadder(set.Representations[i:i+1], t.Fetcher(context.WithoutCancel(ctx)))
@@ -88,7 +86,7 @@ func (t *Title) Index(ctx context.Context) error {
 					s.Size = math.MaxInt64
 				}
 				name, _ := nameOf(s.URLs[0])
-				places[name] = append(places[name], place{s.Offset, s.Offset + s.Size, n + 1})
+				places[name] = append(places[name], Place{s.Offset, s.Offset + s.Size, int64(n + 1)})
 			}
 		}
 	}
@@ -97,16 +95,4 @@ func (t *Title) Index(ctx context.Context) error {
 	}
 	t.places = places
 	return nil
-}
-
-func (t *Title) number(ctx context.Context, name string, offset int64) int {
-	if t.Index(ctx) != nil {
-		return 0
-	}
-	for _, p := range t.places[name] {
-		if p.from <= offset && offset < p.to {
-			return p.number
-		}
-	}
-	return 0
 }

@@ -1,7 +1,7 @@
 import { post } from "../api.js";
 import { find, setNotice, setText } from "../dom.js";
 import { formatRate, formatSize, joinFacts } from "../format.js";
-import { reload } from "../player.js";
+import { reopenUnder } from "../player.js";
 
 /** @import { Playback, Status } from "./types.js" */
 
@@ -22,9 +22,9 @@ policy.addEventListener("change", async () => {
   // Who chooses the rungs is fixed by the manifest that a player was given.
   if (!message && before && (chosen === "player") !== (before.policy === "player")) {
     if (before.player === navigator.userAgent) {
-      reload();
+      reopenUnder(chosen);
     } else {
-      message = `Open the stream again in the player to start it under ${chosen}.`;
+      message = `To make this change, open the stream again in its player, with ?policy=${chosen} after the URL.`;
     }
   }
   setNotice("#settings-problem", message);
