@@ -72,8 +72,8 @@ func TestChromiumPlaysTheDemoAcrossARungChange(t *testing.T) {
 	if !browsertest.Eval[bool](page, `video.webkitAudioDecodedByteCount > 0 && video.duration === 300`) {
 		t.Error("there is no sound, or the video is not five minutes long")
 	}
-	if links := browsertest.Eval[string](page, `document.querySelector("#links").innerText`); !regexp.MustCompile(
-		`(?s)wifi\s+up\s+[1-9][\d.]* .bit/s.*cellular\s+up\s+[1-9][\d.]* .bit/s`).MatchString(links) {
+	if links := browsertest.Eval[string](page, `[...document.querySelectorAll(".name, .rate")].map((e) => e.textContent).join(" ")`); !regexp.MustCompile(
+		`wifi [1-9][\d.]* .bit/s cellular [1-9][\d.]* .bit/s`).MatchString(links) {
 		t.Errorf("the links show %q", links)
 	}
 
