@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -89,10 +90,9 @@ func TestReadAheadCrossesPeriods(t *testing.T) {
 
 func TestLiveIsSteeredRefreshedAndNeverAskedEarly(t *testing.T) {
 	var began time.Time
-	version := 0
+	var version atomic.Int32 // Both paths ask at once when the proxy starts.
 	manifests := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		version++
-		fmt.Fprint(w, strings.Replace(mpd(fmt.Sprintf(`<Location>/moved%d.mpd</Location><Period id="p" start="PT0S">%s</Period>`, version, videoSet(template(""), 1e6))),
+		fmt.Fprint(w, strings.Replace(mpd(fmt.Sprintf(`<Location>/moved%d.mpd</Location><Period id="p" start="PT0S">%s</Period>`, version.Add(1), videoSet(template(""), 1e6))),
 			`mediaPresentationDuration="PT8S"`, `type="dynamic" availabilityStartTime="2000-01-01T00:00:00Z" minimumUpdatePeriod="PT2S"`, 1))
 	})
 	server := parts(t, manifests)
@@ -114,7 +114,7 @@ func TestLiveIsSteeredRefreshedAndNeverAskedEarly(t *testing.T) {
 		}
 
 		r.requests()
-		wanted := fmt.Sprintf("http://origin.test/moved%d.mpd", version)
+		wanted := fmt.Sprintf("http://origin.test/moved%d.mpd", version.Load())
 		location := regexp.MustCompile(`<Location>(.*)</Location>`).FindStringSubmatch(manifest)[1]
 		if again, asked := r.get(location).body, r.asked(); again != manifest || len(asked) != 1 || asked[0] != wanted {
 			r.Errorf("a refresh asked for %v and gave\n%s", asked, again)
