@@ -8,7 +8,7 @@ VENDOR := web/static/vendor/uPlot.iife.min.js
 MODULES := web/node_modules/.package-lock.json
 LINUX_ONLY := $(if $(filter Linux,$(shell uname)),ip)
 
-SOURCES := go.mod $(shell find . -name node_modules -prune -o -type f \( -name '*.go' -o -path './web/static/*' \) -print)
+SOURCES := go.mod $(shell find . -name node_modules -prune -o -type f \( -name '*.go' -o -name '*.html' -o -path './web/static/*' \) -print)
 # Not every shell expands the tilde in PREFIX=~/.local.
 INTO = $(DESTDIR)$(patsubst ~/%,$(HOME)/%,$(PREFIX))
 COMPLETIONS := bash:bash-completion/completions/braid zsh:zsh/site-functions/_braid fish:fish/vendor_completions.d/braid.fish

@@ -69,6 +69,17 @@ func TestNoRequestWaitsForALargeFileToBeHashed(t *testing.T) {
 	}
 }
 
+func TestAFileThatKeepsChangingIsHashedOnlyAsItEndsUp(t *testing.T) {
+	dir := t.TempDir()
+	o := open(t, origin.Options{Dir: dir})
+	for _, size := range []int64{1 << 40, 1<<40 + 1, etag.Small + 1} { // The first two would take up every turn.
+		sparse(t, dir, "next", size)
+		check(os.Rename(filepath.Join(dir, "next"), filepath.Join(dir, "film")))
+		etagOf(o, "film")
+	}
+	eventually(t, "it has an ETag", func() bool { return etagOf(o, "film") == etag.OfBytes(make([]byte, etag.Small+1)) })
+}
+
 func TestAFileThatNoLongerMatchesItsSidecarIsNoticed(t *testing.T) {
 	for _, whileServing := range []bool{true, false} {
 		dir := show(t)

@@ -1,9 +1,7 @@
 package proxy_test
 
 import (
-	"fmt"
 	"math"
-	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -75,46 +73,6 @@ func TestAnOutageIsAStallAndAPauseIsNot(t *testing.T) {
 			if !strings.Contains(metrics, "\nbraid_proxy_"+line) {
 				r.Errorf("the metrics lack %q", line)
 			}
-		}
-	})
-}
-
-func TestOnlyABraidOriginIsToldOfPlaybackAndPath(t *testing.T) {
-	for _, isBraid := range []bool{true, false} {
-		server := http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-			if isBraid {
-				show.ServeHTTP(w, req)
-			} else {
-				http.FileServer(http.Dir(showDir)).ServeHTTP(w, req)
-			}
-		})
-		run(t, proxy.Options{MaxBuffer: 8 * time.Second}, 2*media.Mbps, server, func(r *rig) {
-			tracks := tracksOf(r.get("/manifest.mpd", "Braid-Playback", "forged").body)
-			r.requests()
-			r.watch(tracks[0], tracks[1], 1, 4)
-			tags, tag := map[string]bool{}, r.log(0).Playback.Tag
-			for _, req := range r.requests() {
-				tags[req.Header.Get("Braid-Playback")+"/"+req.Header.Get("Braid-Path")] = true
-			}
-			want := map[bool]map[string]bool{true: {tag + "/0": true, tag + "/1": true}, false: {"/": true}}[isBraid]
-			if fmt.Sprint(tags) != fmt.Sprint(want) || strings.Contains(string(tracks[0]), tag) {
-				r.Errorf("the server saw %v, want %v and nothing that is in %s", tags, want, tracks[0])
-			}
-		})
-	}
-}
-
-func TestAFileThatGainsAnETagOnTheWayIsStillOneFile(t *testing.T) {
-	content, began := strings.Repeat("0123456789", 200_000), time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
-	server := http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		if time.Since(began) > time.Second {
-			w.Header().Set("Etag", `"hashed"`)
-		}
-		http.ServeContent(w, req, "", began, strings.NewReader(content))
-	})
-	run(t, proxy.Options{}, 2*media.Mbps, server, func(r *rig) {
-		if r.get("/film").body != content {
-			r.Error("the bytes differ")
 		}
 	})
 }

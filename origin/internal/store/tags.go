@@ -35,6 +35,8 @@ type tag struct {
 	pending   atomic.Bool
 	done      chan struct{}
 	waitUntil time.Time
+	// outdated stops the hash once the file has changed again, as one that is being copied in does all the time.
+	outdated atomic.Bool
 }
 
 // A tagger remembers ETags, and hashes large files in the background.
@@ -65,6 +67,9 @@ func (g *tagger) of(name string, f *localFile) (*tag, error) {
 	if before != nil && sameVersion(before.info, f.info) {
 		return before, nil
 	}
+	if before != nil {
+		before.outdated.Store(true)
+	}
 	t := &tag{info: f.info}
 	if size > etag.Small {
 		g.start(name, f, t, before)
@@ -80,7 +85,7 @@ func (g *tagger) of(name string, f *localFile) (*tag, error) {
 
 // start gives a large file its sidecar's ETag, if it has one, and has the whole of it checked.
 func (g *tagger) start(name string, f *localFile, t, before *tag) {
-	content := io.NewSectionReader(stoppable{f.file, &g.closed}, 0, f.info.Size())
+	content := io.NewSectionReader(stoppable{f.file, func() bool { return g.closed.Load() || t.outdated.Load() }}, 0, f.info.Size())
 	segments, written := g.sidecarOf(name)
 	t.claim, t.done = etag.Claimed(content, segments), make(chan struct{})
 	first := t.claim
@@ -104,7 +109,9 @@ func (g *tagger) start(name string, f *localFile, t, before *tag) {
 		defer func() { <-turns }()
 		value, err := etag.Of(content, segments)
 		if err != nil {
-			g.known.Remove(name)
+			if !t.outdated.Load() { // The next request tries again.
+				g.known.Remove(name)
+			}
 			return
 		}
 		if segments != nil && value != t.claim {
@@ -131,14 +138,14 @@ func (g *tagger) close() {
 	g.hashing.Wait()
 }
 
-// stoppable ends a hash when the store is closed.
+// stoppable ends a hash that is no longer wanted.
 type stoppable struct {
 	io.ReaderAt
-	stopped *atomic.Bool
+	stopped func() bool
 }
 
 func (s stoppable) ReadAt(p []byte, offset int64) (int, error) {
-	if s.stopped.Load() {
+	if s.stopped() {
 		return 0, fs.ErrClosed
 	}
 	return s.ReaderAt.ReadAt(p, offset)
