@@ -1,7 +1,10 @@
 package proxy_test
 
 import (
+	"context"
 	"math"
+	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -73,6 +76,27 @@ func TestAnOutageIsAStallAndAPauseIsNot(t *testing.T) {
 			if !strings.Contains(metrics, "\nbraid_proxy_"+line) {
 				r.Errorf("the metrics lack %q", line)
 			}
+		}
+	})
+}
+
+func TestAPlayerThatLeavesAtTheStartIsNoFaultOfTheStream(t *testing.T) {
+	run(t, proxy.Options{}, 2*media.Mbps, show, func(r *rig) {
+		ctx, leave := context.WithCancel(r.Context())
+		defer leave()
+		go func() { // It leaves while the proxy fetches the init segments.
+			for !slices.ContainsFunc(r.asked(), func(url string) bool { return strings.HasSuffix(url, ".mp4") }) {
+				time.Sleep(ms)
+			}
+			leave()
+		}()
+		req, _ := http.NewRequestWithContext(ctx, http.MethodGet, "http://localhost/manifest.mpd", nil)
+		if _, err := r.player.Do(req); err == nil {
+			r.Fatal("the manifest came")
+		}
+		time.Sleep(time.Second)
+		if status := r.get("/_braid/api/status").body; strings.Contains(status, "notice") {
+			r.Errorf("the status is %s", status)
 		}
 	})
 }

@@ -39,6 +39,9 @@ func (s *Session) Publish(ctx context.Context, m *media.Manifest, source, base s
 	if s.Choice().Policy != Player {
 		steered = s.loadLadders(ctx, m)
 	}
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
 	if slices.ContainsFunc(steered, (*candidate).isVideo) && m.Sidecar != "" && !m.Live {
 		defer s.loadSidecar(ctx, m.Sidecar)
 	}
@@ -77,7 +80,9 @@ func (s *Session) loadLadders(ctx context.Context, m *media.Manifest) []*candida
 			return nil
 		})
 	}
-	_ = group.Wait()
+	if _ = group.Wait(); ctx.Err() != nil { // The player has left, which says nothing about the stream.
+		return nil
+	}
 	hasVideo, steersVideo := false, false
 	for _, c := range candidates {
 		if !c.isVideo() {
