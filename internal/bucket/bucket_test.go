@@ -15,6 +15,7 @@ import (
 
 	"braid/internal/bucket"
 	"braid/internal/buckettest"
+	"braid/internal/etag"
 	"braid/internal/mediatest"
 )
 
@@ -78,6 +79,28 @@ func TestTheManifestIsPublishedLast(t *testing.T) {
 			t.Errorf("the order was %v", order)
 		}
 		expectContents(t, b, files)
+	}
+}
+
+func TestAFileThatGoesInPartsKeepsItsBytesAndETag(t *testing.T) {
+	buckettest.Start(t)
+	b := open(t, "s3://videos/film", bucket.Options{})
+	for _, text := range []string{"0123456", "abcdefg"} { // The second replaces the first.
+		content := strings.Repeat(text, 3<<20)
+		if err := publish(t, b, map[string]string{"manifest.mpd": "m", "quality.json": "q", "v0.mp4": content}, true); err != nil {
+			t.Fatal(err)
+		}
+		o, err := b.Stat(t.Context(), "v0.mp4")
+		if want := etag.OfBytes([]byte(content)); err != nil || o.ETag != want {
+			t.Fatalf("the ETag is %s (%v), want %s", o.ETag, err, want)
+		}
+		body, err := b.Range(t.Context(), o, 1, o.Size-1)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got, _ := io.ReadAll(body); body.Close() != nil || string(got) != content[1:] {
+			t.Error("the bytes differ")
+		}
 	}
 }
 
