@@ -9,6 +9,8 @@ import (
 	"os"
 	"slices"
 	"strings"
+
+	"braid/lab/internal/compare"
 )
 
 // A bench holds what all measurements share.
@@ -66,10 +68,7 @@ func (b *bench) run(only string) (err error) {
 // A series is the results of repeated runs.
 type series []float64
 
-func (s series) median() float64 {
-	sorted := slices.Sorted(slices.Values(s))
-	return (sorted[(len(s)-1)/2] + sorted[len(s)/2]) / 2
-}
+func (s series) median() float64 { return compare.Median(s) }
 
 // format gives the median and the range.
 func (s series) format(verb string) string {

@@ -135,23 +135,35 @@ func (c *comparison) runAll(ctx context.Context) {
 	c.Progress(0)
 	for _, t := range trials {
 		group.Go(func() error {
+			c.runOnce(ctx, t.scenario, t.row)
 			c.mu.Lock()
 			defer c.mu.Unlock()
-			if ctx.Err() == nil && t.row.Problem == "" {
-				c.mu.Unlock()
-				measured, err := c.measure(ctx, t.scenario, t.row)
-				if c.mu.Lock(); ctx.Err() == nil && err != nil {
-					t.row.Problem = err.Error()
-				} else if ctx.Err() == nil {
-					t.row.add(measured)
-				}
-			}
 			done++
 			c.Progress(float64(done) / float64(len(trials)))
 			return nil
 		})
 	}
 	_ = group.Wait()
+}
+
+// runOnce adds a run to a row that has not failed. One that is interrupted counts neither as a run nor as a failure.
+func (c *comparison) runOnce(ctx context.Context, s *Scenario, row *Row) {
+	c.mu.Lock()
+	failed := row.Problem != ""
+	c.mu.Unlock()
+	if failed || ctx.Err() != nil {
+		return
+	}
+	measured, err := c.measure(ctx, s, row)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case ctx.Err() != nil:
+	case err != nil:
+		row.Problem = err.Error()
+	default:
+		row.add(measured)
+	}
 }
 
 func (c *comparison) note(text string) {

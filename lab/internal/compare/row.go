@@ -139,11 +139,12 @@ func (r *Row) add(run *run) {
 			values = before.Values
 		}
 		values = append(values, value)
-		r.Figures[key] = &Spread{median(values), slices.Min(values), slices.Max(values), values}
+		r.Figures[key] = &Spread{Median(values), slices.Min(values), slices.Max(values), values}
 	}
 }
 
-func median(values []float64) float64 {
+// Median takes at least one value, in any order.
+func Median(values []float64) float64 {
 	sorted := slices.Sorted(slices.Values(values))
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }

@@ -41,7 +41,7 @@ func (p *phase) transfer() error {
 		n, _, err := p.download(ctx, segment(i))
 		took := milliseconds(time.Since(asked))
 		if bytes += n; ctx.Err() != nil {
-			if len(times) == 0 || took > median(times) { // It would have been slower still, so it must not go uncounted.
+			if len(times) == 0 || took > Median(times) { // It would have been slower still, so it must not go uncounted.
 				times = append(times, took)
 			}
 			break
@@ -67,7 +67,7 @@ func (p *phase) transfer() error {
 	slices.Sort(times)
 	megabytes := float64(bytes) / 1e6
 	p.figures[Goodput] = 8 * megabytes / elapsed.Seconds()
-	p.figures[SegmentMedian], p.figures[SegmentP95] = median(times), times[int(math.Ceil(0.95*float64(len(times))))-1]
+	p.figures[SegmentMedian], p.figures[SegmentP95] = Median(times), times[int(math.Ceil(0.95*float64(len(times))))-1]
 	if whole > 0 {
 		p.figures[Waste] = 100 * float64(max(received-before.received-whole, 0)) / float64(whole)
 	}

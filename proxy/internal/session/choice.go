@@ -34,12 +34,11 @@ func (s *Session) retune(name string, chosen, newBudget bool) {
 	if switches {
 		s.choice.Policy = name
 	}
-	for _, t := range s.tracks {
-		if !switches && !newBudget {
-			break
-		}
-		if err := t.startPolicy(); err != nil {
-			s.log.Warn("the playback keeps its policy", "cause", err)
+	if switches || newBudget {
+		for _, t := range s.tracks {
+			if err := t.startPolicy(); err != nil {
+				s.log.Warn("the playback keeps its policy", "cause", err)
+			}
 		}
 	}
 	s.advance()

@@ -24,18 +24,20 @@ type energy struct {
 }
 
 func (s *Session) account(entry *journal.Entry, path string, bytes int64, now time.Time) {
-	index := func() int { return slices.IndexFunc(s.paths, func(p multipath.Stats) bool { return p.Name == path }) }
-	if index() < 0 {
+	named := func(p multipath.Stats) bool { return p.Name == path }
+	link := slices.IndexFunc(s.paths, named)
+	if link < 0 {
 		s.paths, s.heard = s.registry.options.Links(), map[string]time.Time{}
+		link = slices.IndexFunc(s.paths, named)
 	}
 	from := s.heard[path]
 	if s.heard[path] = now; now.Sub(from) > receivingGap {
 		from = now
 	}
-	if entry.Received += bytes; s.paths[index()].Metered {
+	if entry.Received += bytes; s.paths[link].Metered {
 		s.metered += bytes
 	}
-	s.ledger.Carry(index(), s.paths[index()].Metered, from.Sub(s.began), now.Sub(s.began), bytes)
+	s.ledger.Carry(link, s.paths[link].Metered, from.Sub(s.began), now.Sub(s.began), bytes)
 }
 
 func (s *Session) device() policy.Device {
