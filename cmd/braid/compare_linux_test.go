@@ -87,9 +87,9 @@ func TestComparingOverEmulatedLinks(t *testing.T) {
 
 func TestComparingOverRealLinksVerifiesTheProtocol(t *testing.T) {
 	config := t.TempDir()
-	upstream := start(t, []string{"XDG_CONFIG_HOME=" + config}, `https://\S+`, "origin", sample, "--listen", "", "--tls-listen", "127.0.0.1:0", "--congestion", "reno")
+	upstream := start(t, []string{"XDG_CONFIG_HOME=" + config}, `https://\S+`, "origin", sample, "--listen", "", "--tls-listen", "127.0.0.1:0", "--congestion", "reno", "--lab")
 	common := []string{"--ca", filepath.Join(config, "braid", "origin.crt"), "--runs", "1", "--duration", "0.5s"}
-	c, rows := runComparison(t, append(common, upstream+"manifest.mpd?token=secret", "--path", "127.0.0.2,metered", "--proto", "h1,h3")...)
+	c, rows := runComparison(t, append(common, upstream+"_braid/lab/delay=1ms/manifest.mpd?token=secret", "--path", "127.0.0.2,metered", "--proto", "h1,h3")...)
 	if want := []string{"127.0.0.2 h1 HTTP/1.1 true 1 1 false", "127.0.0.2 h3 HTTP/3.0 true 1 1 false"}; !slices.Equal(rows, want) || c.Scenarios[0].Rows[0].Congestion != "reno" {
 		t.Errorf("got %q: %+v", rows, c)
 	}

@@ -15,8 +15,10 @@ import (
 func (c *comparison) prepareMachine(ctx context.Context) (cleanUp func(), err error) {
 	u := c.URL
 	c.result.URL = (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path}).String()
+	// The upstream is the URL's folder and not its host, because the proxy keeps /_braid/ for itself and the lab's URLs start with that.
+	folder := u.EscapedPath()[:strings.LastIndex(u.EscapedPath(), "/")]
 	here := &site{
-		host: stage.Here{}, base: (&url.URL{Scheme: u.Scheme, User: u.User, Host: u.Host, Path: "/"}).String(), target: u.RequestURI(),
+		host: stage.Here{}, base: (&url.URL{Scheme: u.Scheme, User: u.User, Host: u.Host}).String() + folder + "/", target: strings.TrimPrefix(u.RequestURI(), folder),
 		flags: []string{"--ca=" + c.CA}, env: []string{"BRAID_HEADER=" + strings.Join(c.Headers, "\n")}, transferRung: -1, close: func() {},
 	}
 	c.ground = func(*Scenario, *Row) (*site, error) { return here, nil }
